@@ -1,0 +1,6 @@
+//! Regimen: a decision service for a changing world.
+
+mod input;
+mod math;
+mod problem;
+mod simulate;

@@ -1,0 +1,7 @@
+//! Numerical tools that know nothing of the problem domain.
+
+pub mod minimize;
+pub mod normal;
+pub mod random;
+pub mod simd;
+pub mod stats;

@@ -1,0 +1,83 @@
+//! Summaries of samples.
+
+/// The size, mean and unbiased variance of a sample. The variance of one value is 0.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Moments {
+    pub count: usize,
+    pub mean: f64,
+    pub variance: f64,
+}
+
+impl Moments {
+    pub fn of(values: impl IntoIterator<Item = f64>) -> Self {
+        let (mut count, mut mean, mut squares) = (0, 0.0, 0.0);
+        for value in values {
+            count += 1;
+            let step = value - mean;
+            mean += step / count as f64;
+            squares += step * (value - mean);
+        }
+        Self { count, mean, variance: if count > 1 { squares / (count - 1) as f64 } else { 0.0 } }
+    }
+
+    pub fn sd(&self) -> f64 {
+        self.variance.sqrt()
+    }
+}
+
+/// Scales the values to sum to 1, and returns their former sum.
+#[inline]
+pub fn normalize(values: &mut [f64]) -> f64 {
+    let total: f64 = values.iter().sum();
+    let scale = total.recip();
+    values.iter_mut().for_each(|value| *value *= scale);
+    total
+}
+
+/// The order statistic nearest to `level`, of at least one value. Reorders the values.
+pub fn quantile(values: &mut [f64], level: f64) -> f64 {
+    let rank = ((values.len() - 1) as f64 * level).round() as usize;
+    *values.select_nth_unstable_by(rank, f64::total_cmp).1
+}
+
+/// The smallest and the largest value.
+pub fn extent(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
+    values
+        .into_iter()
+        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), v| (low.min(v), high.max(v)))
+}
+
+/// The position of the first smallest value; 0 if there is none.
+pub fn argmin(values: impl IntoIterator<Item = f64>) -> usize {
+    let smaller =
+        |best: (usize, f64), next: (usize, f64)| if next.1 < best.1 { next } else { best };
+    values.into_iter().enumerate().fold((0, f64::INFINITY), smaller).0
+}
+
+/// The point in `[low, high]` at which a rising function reaches `target`.
+pub fn invert_rising(
+    function: impl Fn(f64) -> f64,
+    target: f64,
+    mut low: f64,
+    mut high: f64,
+) -> f64 {
+    for _ in 0..40 {
+        let middle = 0.5 * (low + high);
+        *(if function(middle) < target { &mut low } else { &mut high }) = middle;
+    }
+    high
+}
+
+/// The correlation of a series with itself `lag` steps later; 0 for a constant series.
+pub fn autocorrelation(values: &[f64], lag: usize) -> f64 {
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    let product = |lag| {
+        values
+            .iter()
+            .zip(values.iter().skip(lag))
+            .map(|(a, b)| (a - mean) * (b - mean))
+            .sum::<f64>()
+    };
+    let variance = product(0);
+    if variance > 0.0 { product(lag) / variance } else { 0.0 }
+}

@@ -1,0 +1,256 @@
+//! The `input` part of a spec.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::errors::LARGEST_NUMBER;
+use super::{Cell, Checks};
+
+const MAX_SERIES: usize = 100;
+const MAX_REGIMES: usize = 16;
+
+/// The model of the observations.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct InputSpec {
+    /// The names of the observed quantities.
+    pub series: Vec<String>,
+    #[serde(default)]
+    pub family: FamilyName,
+    #[serde(default)]
+    pub regimes: Regimes,
+    #[serde(default)]
+    pub fixed: Fixed,
+    #[serde(default)]
+    pub inference: Inference,
+    #[serde(default)]
+    pub prior: PriorSpec,
+    /// How many of the latest periods the model is fitted to. The store keeps them all.
+    #[serde(default = "default_window")]
+    pub window: usize,
+}
+
+fn default_window() -> usize {
+    5000
+}
+
+/// The distribution of a series within one regime.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum FamilyName {
+    #[default]
+    Auto,
+    Exponential,
+    Normal,
+    Poisson,
+}
+
+impl FamilyName {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Exponential => "exponential",
+            Self::Normal => "normal",
+            Self::Poisson => "poisson",
+        }
+    }
+}
+
+/// The number of regimes, or `"auto"`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "must be a whole number of regimes, or \"auto\"")]
+pub enum Regimes {
+    Count(usize),
+    Auto(Auto),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Auto {
+    Auto,
+}
+
+impl Default for Regimes {
+    fn default() -> Self {
+        Self::Auto(Auto::Auto)
+    }
+}
+
+/// Parameters that are known, and the same in every regime.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Fixed {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sd: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Inference {
+    #[default]
+    Bayes,
+}
+
+/// Replaces parts of the default prior, which is scaled to the data.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PriorSpec {
+    /// The prior of each regime's mean.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mean: Option<PriorLaw>,
+    /// The prior of each regime's standard deviation, for the normal family.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sd: Option<PriorLaw>,
+    /// Gives each row of the transition matrix the prior Dirichlet(1, …, 1), with this much more weight
+    /// on staying. By default the weight is learnt.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stickiness: Option<f64>,
+}
+
+/// A prior distribution for one number.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(tag = "distribution", rename_all = "snake_case", deny_unknown_fields)]
+pub enum PriorLaw {
+    Uniform {
+        min: f64,
+        max: f64,
+    },
+    Normal {
+        mean: f64,
+        sd: f64,
+    },
+    /// Student's t with four degrees of freedom.
+    Student {
+        center: f64,
+        scale: f64,
+    },
+    Lognormal {
+        median: f64,
+        log_sd: f64,
+    },
+    Gamma {
+        shape: f64,
+        rate: f64,
+    },
+    /// The number's reciprocal is Gamma(shape, rate): the conjugate prior of an exponential mean.
+    InverseGamma {
+        shape: f64,
+        rate: f64,
+    },
+}
+
+impl PriorLaw {
+    fn check(self, pointer: &str, must_reach_positive: bool, checks: &mut Checks) {
+        let at = |field: &str| format!("{pointer}/{field}");
+        match self {
+            Self::Uniform { min, max } => {
+                checks.number(&at("min"), min);
+                checks.number(&at("max"), max);
+                checks.require(min < max, &at("max"), "must be above `min`");
+                checks.require(
+                    max > 0.0 || !must_reach_positive,
+                    &at("max"),
+                    "must be above 0, as this parameter is",
+                );
+            }
+            Self::Normal { mean, sd } => {
+                checks.number(&at("mean"), mean);
+                checks.positive(&at("sd"), sd);
+            }
+            Self::Student { center, scale } => {
+                checks.number(&at("center"), center);
+                checks.positive(&at("scale"), scale);
+            }
+            Self::Lognormal { median, log_sd } => {
+                checks.positive(&at("median"), median);
+                checks.positive(&at("log_sd"), log_sd);
+            }
+            Self::Gamma { shape, rate } | Self::InverseGamma { shape, rate } => {
+                checks.positive(&at("shape"), shape);
+                checks.positive(&at("rate"), rate);
+            }
+        }
+    }
+}
+
+impl InputSpec {
+    pub(super) fn check(&self, checks: &mut Checks) {
+        checks.require(
+            (1..=MAX_SERIES).contains(&self.series.len()),
+            "/input/series",
+            format!("must name 1 to {MAX_SERIES} series"),
+        );
+        checks.names(self.series.iter().map(String::as_str), |index| {
+            format!("/input/series/{index}")
+        });
+        for (index, name) in self.series.iter().enumerate().take(MAX_SERIES) {
+            let flags_another = |suffix| {
+                name.strip_suffix(suffix)
+                    .is_some_and(|stem| self.series.iter().any(|other| other == stem))
+            };
+            let reserved = name == "at" || flags_another("_censored") || flags_another("_exposure");
+            checks.require(
+                !reserved,
+                &format!("/input/series/{index}"),
+                format!("`{name}` has another meaning in a row; rename the series"),
+            );
+        }
+        if let Regimes::Count(count) = self.regimes {
+            checks.count("/input/regimes", count, 1..=MAX_REGIMES);
+        }
+        checks.count("/input/window", self.window, 40..=100_000);
+        let is_normal = self.family == FamilyName::Normal;
+        if let Some(sd) = self.fixed.sd {
+            checks.positive("/input/fixed/sd", sd);
+            checks.require(
+                is_normal,
+                "/input/fixed/sd",
+                "a known sd needs `\"family\": \"normal\"`",
+            );
+        }
+        if let Some(law) = self.prior.mean {
+            law.check("/input/prior/mean", !is_normal, checks);
+            checks.require(
+                self.family != FamilyName::Auto,
+                "/input/prior/mean",
+                "a prior needs a named `family`",
+            );
+        }
+        if let Some(law) = self.prior.sd {
+            law.check("/input/prior/sd", true, checks);
+            checks.require(
+                is_normal && self.fixed.sd.is_none(),
+                "/input/prior/sd",
+                "applies to the normal family with an unknown sd only",
+            );
+        }
+        if let Some(stickiness) = self.prior.stickiness {
+            checks.non_negative("/input/prior/stickiness", stickiness);
+        }
+    }
+
+    /// Says why a cell cannot come from the series' family.
+    pub(super) fn check_cell(&self, _series: usize, cell: &Cell) -> Result<(), String> {
+        let family = self.family;
+        if cell.censored || cell.exposure != 1.0 {
+            return Err("censored values and exposures are not supported".to_owned());
+        }
+        let Some(value) = cell.value else { return Ok(()) };
+        if !value.is_finite() || value.abs() > LARGEST_NUMBER {
+            return Err(format!("{value:e} is not a finite number between -1e100 and 1e100"));
+        }
+        if value < 0.0 && matches!(family, FamilyName::Exponential | FamilyName::Poisson) {
+            return Err(format!(
+                "{value} is negative, which the {} family cannot be; correct it, or use the normal family",
+                family.as_str()
+            ));
+        }
+        if value.fract() != 0.0 && family == FamilyName::Poisson {
+            return Err(format!(
+                "{value} is not a whole number, which the {} family needs; correct it, or use another family",
+                family.as_str()
+            ));
+        }
+        Ok(())
+    }
+}

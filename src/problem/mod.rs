@@ -1,0 +1,21 @@
+//! What a user asks for: the spec with its validation and defaults, observations, and decision spaces.
+
+mod errors;
+mod input;
+mod observation;
+mod projection;
+mod search;
+mod space;
+mod spec;
+mod variable;
+
+pub use errors::{Checks, FieldError, parse_at};
+pub use input::{FamilyName, InputSpec, PriorLaw, Regimes};
+pub use observation::{Cell, Observation};
+pub use search::{Budget, OptimizerSpec, Sense};
+pub use space::{Axis, Halfspace, Space};
+pub use spec::Spec;
+pub use variable::Variable;
+
+#[cfg(test)]
+mod tests;

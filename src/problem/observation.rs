@@ -1,0 +1,28 @@
+//! One period's record.
+
+/// What was seen of one series in one period.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Cell {
+    /// `None` when the period passed and nothing was learnt.
+    pub value: Option<f64>,
+    /// The true value was at least `value`.
+    pub censored: bool,
+    /// The share of the period in which counts could be seen.
+    pub exposure: f64,
+}
+
+impl Cell {
+    pub const MISSING: Self = Self { value: None, censored: false, exposure: 1.0 };
+
+    pub fn of(value: f64) -> Self {
+        Self { value: Some(value), ..Self::MISSING }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Observation {
+    /// Milliseconds since the Unix epoch.
+    pub at: Option<i64>,
+    /// One for each series, in the spec's order.
+    pub cells: Vec<Cell>,
+}

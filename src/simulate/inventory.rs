@@ -1,0 +1,134 @@
+//! A periodic-review (s, S) inventory with backorders.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{InputScale, OBJECTIVE, Outputs, Simulator, require_one_series};
+use crate::input::Inputs;
+use crate::math::random::Rng;
+use crate::problem::{Checks, Halfspace, InputSpec, Variable};
+
+/// A replication lasts this many periods, and then to the end of its order cycle.
+const PERIODS: usize = 1000;
+/// Ends a replication whose demand is too small to finish a cycle.
+const MAX_PERIODS: usize = 4 * PERIODS;
+
+/// Orders up to `order_up_to` whenever stock on hand and on order falls under `reorder_point`. The
+/// objective is the long-run cost per period.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Inventory {
+    /// Per order.
+    pub fixed_cost: f64,
+    /// Per unit ordered.
+    #[serde(default)]
+    pub unit_cost: f64,
+    /// Per unit in stock at the end of a period.
+    pub holding_cost: f64,
+    /// Per unit owed at the end of a period.
+    pub backorder_cost: f64,
+    /// Periods from an order to its arrival.
+    #[serde(default)]
+    pub lead_time: usize,
+}
+
+/// The stock, and what is on its way.
+struct Warehouse {
+    /// On hand less backorders.
+    level: f64,
+    /// The level plus all open orders.
+    position: f64,
+    /// What arrives in each coming period.
+    pipeline: VecDeque<f64>,
+}
+
+impl Inventory {
+    /// One period: order, receive, meet demand, and pay on the closing level.
+    #[inline]
+    fn period(
+        &self,
+        stock: &mut Warehouse,
+        (reorder_point, order_up_to): (f64, f64),
+        demand: f64,
+    ) -> f64 {
+        let mut cost = 0.0;
+        let mut arriving = 0.0;
+        if stock.position < reorder_point.min(order_up_to) {
+            arriving = order_up_to - stock.position;
+            stock.position = order_up_to;
+            cost = self.fixed_cost + self.unit_cost * arriving;
+        }
+        if let Some(due) = stock.pipeline.pop_front() {
+            stock.pipeline.push_back(arriving);
+            arriving = due;
+        }
+        stock.level += arriving - demand;
+        stock.position -= demand;
+        cost + (self.holding_cost * stock.level).max(-self.backorder_cost * stock.level)
+    }
+
+    /// Averages over whole order cycles, so that long cycles bring no start-up bias.
+    fn long_run_cost(&self, policy: (f64, f64), mut demand: impl FnMut() -> f64) -> f64 {
+        let mut stock = Warehouse {
+            level: policy.1,
+            position: policy.1,
+            pipeline: vec![0.0; self.lead_time].into(),
+        };
+        let mut run_cycles = |at_least: usize| {
+            let (mut total, mut periods) = (0.0, 0);
+            while periods < at_least || (stock.position >= policy.0 && periods < MAX_PERIODS) {
+                total += self.period(&mut stock, policy, demand());
+                periods += 1;
+            }
+            total / periods as f64
+        };
+        run_cycles(2 * self.lead_time + 1);
+        run_cycles(PERIODS)
+    }
+}
+
+impl Simulator for Inventory {
+    fn check(&self, input: &InputSpec, checks: &mut Checks) {
+        require_one_series(input, checks);
+        checks.non_negative("/simulator/fixed_cost", self.fixed_cost);
+        checks.non_negative("/simulator/unit_cost", self.unit_cost);
+        checks.non_negative("/simulator/holding_cost", self.holding_cost);
+        checks.non_negative("/simulator/backorder_cost", self.backorder_cost);
+        checks.count("/simulator/lead_time", self.lead_time, 0..=365);
+    }
+
+    fn variables(&self, _: &InputSpec) -> Vec<Variable> {
+        vec![Variable::real("reorder_point", None, None), Variable::real("order_up_to", None, None)]
+    }
+
+    /// A heuristic: safety stock for an exponential tail, and twice the economic order quantity.
+    fn bounds(&self, scales: &[InputScale]) -> Vec<(f64, f64)> {
+        let (mean, sd) = (scales[0].mean.1.max(0.0), scales[0].sd);
+        let cover = (self.lead_time + 1) as f64;
+        let reorder = mean * cover
+            + sd * cover.sqrt()
+                * super::newsvendor::tail_reach(self.backorder_cost, self.holding_cost);
+        let economic_quantity =
+            (2.0 * self.fixed_cost * mean / self.holding_cost).sqrt().min(PERIODS as f64 * mean);
+        vec![(0.0, reorder), (0.0, reorder + 2.0 * economic_quantity)]
+    }
+
+    fn halfspaces(&self) -> Vec<Halfspace> {
+        vec![Halfspace { coefficients: vec![1.0, -1.0], bound: 0.0 }]
+    }
+
+    fn run(
+        &self,
+        decision: &[f64],
+        inputs: &Inputs,
+        replications: usize,
+        rng: &mut Rng,
+    ) -> Outputs {
+        let demand = inputs.laws[0].sampler();
+        let costs = (0..replications)
+            .map(|_| self.long_run_cost((decision[0], decision[1]), || demand.draw(rng).max(0.0)));
+        Outputs::from([(OBJECTIVE.to_owned(), costs.collect())])
+    }
+}

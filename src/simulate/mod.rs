@@ -1,0 +1,114 @@
+//! The simulator seam and the built-in models.
+
+mod inventory;
+mod newsvendor;
+mod portfolio;
+mod quadratic;
+mod record;
+
+pub use record::{Job, OBJECTIVE, Outcome, Outputs, Simulation, SimulationView};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use crate::input::Inputs;
+use crate::math::random::Rng;
+use crate::problem::{Checks, FieldError, Halfspace, InputSpec, Sense, Variable, parse_at};
+
+/// A model of the user's system: what is decided, and what a decision costs under random inputs.
+pub trait Simulator {
+    /// Checks the settings, also against the series that drive the model.
+    fn check(&self, input: &InputSpec, checks: &mut Checks);
+
+    /// The decision variables, in the order in which `run` takes them.
+    fn variables(&self, input: &InputSpec) -> Vec<Variable>;
+
+    /// A box that holds the best decision for inputs of this size, for variables with open bounds.
+    fn bounds(&self, _scales: &[InputScale]) -> Vec<(f64, f64)> {
+        Vec::new()
+    }
+
+    /// The variables that sum to 1, if any do.
+    fn simplex(&self, _input: &InputSpec) -> Option<Vec<usize>> {
+        None
+    }
+
+    fn halfspaces(&self) -> Vec<Halfspace> {
+        Vec::new()
+    }
+
+    fn sense(&self) -> Sense {
+        Sense::Minimize
+    }
+
+    fn default_replications(&self) -> usize {
+        10
+    }
+
+    /// Independent replications of the decision, each with inputs drawn from these distributions.
+    fn run(&self, decision: &[f64], inputs: &Inputs, replications: usize, rng: &mut Rng)
+    -> Outputs;
+}
+
+/// How small and how large one series plausibly is in the next period.
+#[derive(Clone, Copy, Debug)]
+pub struct InputScale {
+    /// The lowest and the highest plausible mean.
+    pub mean: (f64, f64),
+    /// The highest plausible standard deviation.
+    pub sd: f64,
+}
+
+impl InputScale {
+    pub const UNIT: Self = Self { mean: (1.0, 1.0), sd: 1.0 };
+}
+
+fn require_one_series(input: &InputSpec, checks: &mut Checks) {
+    checks.require(
+        input.series.len() <= 1,
+        "/input/series",
+        format!("this simulator takes one series, not {}", input.series.len()),
+    );
+}
+
+macro_rules! register {
+    ($($kind:literal => $variant:ident($settings:ty)),* $(,)?) => {
+        /// The model that prices a decision, with its settings.
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+        #[serde(tag = "kind")]
+        pub enum SimulatorSpec {
+            $(#[serde(rename = $kind)] $variant($settings)),*
+        }
+
+        impl SimulatorSpec {
+            pub fn get(&self) -> &dyn Simulator {
+                match self { $(Self::$variant(settings) => settings),* }
+            }
+
+            /// Serde loses track of the position inside a tagged enum, so this parses the settings alone.
+            pub fn locate_faults(simulator: &Value) -> Result<(), Vec<FieldError>> {
+                let mut settings: serde_json::Map<String, Value> = parse_at("/simulator", simulator)?;
+                let mut checks = Checks::default();
+                match settings.remove("kind").as_ref().and_then(Value::as_str) {
+                    $(Some($kind) => { parse_at::<$settings>("/simulator", &settings.into())?; })*
+                    Some(other) => checks.unknown("/simulator/kind", "simulator", other, &[$($kind),*]),
+                    None => checks.fail("/simulator/kind", format!("`kind` is required: one of {}", [$($kind),*].join(", "))),
+                }
+                checks.finish()
+            }
+        }
+    };
+}
+
+register! {
+    "inventory_ss" => Inventory(inventory::Inventory),
+    "newsvendor" => Newsvendor(newsvendor::Newsvendor),
+    "portfolio" => Portfolio(portfolio::Portfolio),
+    "quadratic_1d" => Quadratic1d(quadratic::Quadratic1d),
+    "quadratic_2d" => Quadratic2d(quadratic::Quadratic2d),
+}
+
+#[cfg(test)]
+pub mod exact;
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,71 @@
+//! One order for one period's demand.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{InputScale, OBJECTIVE, Outputs, Simulator, require_one_series};
+use crate::input::Inputs;
+use crate::math::random::Rng;
+use crate::problem::{Checks, InputSpec, Variable};
+
+/// A replication averages this many periods, as one period's cost is mostly noise.
+const PERIODS: usize = 500;
+
+/// Stocks `quantity` for one period; nothing carries over. The objective is the cost per period.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Newsvendor {
+    /// Per unit of demand that is not met.
+    pub underage_cost: f64,
+    /// Per unit left over.
+    pub overage_cost: f64,
+}
+
+impl Newsvendor {
+    fn cost(&self, quantity: f64, demand: f64) -> f64 {
+        let shortage = demand.max(0.0) - quantity;
+        (self.underage_cost * shortage).max(-self.overage_cost * shortage)
+    }
+}
+
+/// A heuristic bound on the standard deviations between the mean and the best stock. For exponential
+/// demand the distance is ln(1 + shortage/surplus) − 1; thinner tails need less.
+pub(super) fn tail_reach(shortage_cost: f64, surplus_cost: f64) -> f64 {
+    0.5 + (shortage_cost / surplus_cost).ln_1p().min(12.0)
+}
+
+impl Simulator for Newsvendor {
+    fn check(&self, input: &InputSpec, checks: &mut Checks) {
+        require_one_series(input, checks);
+        checks.non_negative("/simulator/underage_cost", self.underage_cost);
+        checks.non_negative("/simulator/overage_cost", self.overage_cost);
+    }
+
+    fn variables(&self, _: &InputSpec) -> Vec<Variable> {
+        vec![Variable::real("quantity", None, None)]
+    }
+
+    fn bounds(&self, scales: &[InputScale]) -> Vec<(f64, f64)> {
+        let InputScale { mean: (low, high), sd } = scales[0];
+        let lowest = low - sd * tail_reach(self.overage_cost, self.underage_cost);
+        vec![(
+            lowest.max(0.0),
+            high.max(0.0) + sd * tail_reach(self.underage_cost, self.overage_cost),
+        )]
+    }
+
+    fn run(
+        &self,
+        decision: &[f64],
+        inputs: &Inputs,
+        replications: usize,
+        rng: &mut Rng,
+    ) -> Outputs {
+        let demand = inputs.laws[0].sampler();
+        let mut replicate = || {
+            (0..PERIODS).map(|_| self.cost(decision[0], demand.draw(rng))).sum::<f64>()
+                / PERIODS as f64
+        };
+        Outputs::from([(OBJECTIVE.to_owned(), (0..replications).map(|_| replicate()).collect())])
+    }
+}

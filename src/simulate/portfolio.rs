@@ -1,0 +1,88 @@
+//! A long-only portfolio, valued by its certainty equivalent.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{OBJECTIVE, Outputs, Simulator};
+use crate::input::Inputs;
+use crate::math::random::Rng;
+use crate::math::stats::Moments;
+use crate::problem::{Checks, InputSpec, Sense, Variable};
+
+/// A replication estimates the mean and variance of the return from this many pairs of periods.
+const PAIRS: usize = 100;
+
+/// One weight for each series of returns. The objective, to be maximised, is the certainty equivalent
+/// mean − risk_aversion · variance / 2 of one period's return, in the unit of the returns.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Portfolio {
+    pub risk_aversion: f64,
+    pub returns: ReturnUnit,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum ReturnUnit {
+    Fraction,
+    Percent,
+}
+
+impl Default for Portfolio {
+    fn default() -> Self {
+        Self { risk_aversion: 1.0, returns: ReturnUnit::Fraction }
+    }
+}
+
+impl Portfolio {
+    /// What a unit of variance costs, in the unit of the returns.
+    pub(super) fn variance_price(&self) -> f64 {
+        0.5 * self.risk_aversion / if self.returns == ReturnUnit::Percent { 100.0 } else { 1.0 }
+    }
+}
+
+impl Simulator for Portfolio {
+    fn check(&self, _: &InputSpec, checks: &mut Checks) {
+        checks.non_negative("/simulator/risk_aversion", self.risk_aversion);
+    }
+
+    fn variables(&self, input: &InputSpec) -> Vec<Variable> {
+        input.series.iter().map(|name| Variable::real(name, Some(0.0), Some(1.0))).collect()
+    }
+
+    fn simplex(&self, input: &InputSpec) -> Option<Vec<usize>> {
+        Some((0..input.series.len()).collect())
+    }
+
+    fn sense(&self) -> Sense {
+        Sense::Maximize
+    }
+
+    /// Mean returns are tiny beside their noise, so periods come in antithetic pairs. Each half of the
+    /// pairs is an independent sample in itself, and so gives an unbiased variance.
+    fn run(
+        &self,
+        decision: &[f64],
+        inputs: &Inputs,
+        replications: usize,
+        rng: &mut Rng,
+    ) -> Outputs {
+        let samplers: Vec<_> = inputs.laws.iter().map(|law| law.sampler()).collect();
+        let mut replicate = || {
+            let mut halves = [[0.0; PAIRS]; 2];
+            for (sampler, weight) in samplers.iter().zip(decision) {
+                for period in 0..PAIRS {
+                    let (first, second) = sampler.draw_antithetic(rng);
+                    halves[0][period] += weight * first;
+                    halves[1][period] += weight * second;
+                }
+            }
+            halves
+                .map(Moments::of)
+                .iter()
+                .map(|half| 0.5 * (half.mean - self.variance_price() * half.variance))
+                .sum()
+        };
+        Outputs::from([(OBJECTIVE.to_owned(), (0..replications).map(|_| replicate()).collect())])
+    }
+}
