@@ -1,2 +1,32 @@
+//! The input model: rows in, a [`Belief`] about the next period out.
+//!
+//! Symbols: T rows, K regimes, θₖ the emission parameters of regime k, and A the K × K transition
+//! matrix, stored row by row.
+
+mod belief;
+mod chain;
+mod choose;
+mod diagnostics;
+mod emission;
+mod family;
+mod filter;
+mod history;
+mod independent;
+mod labels;
 mod law;
+mod misfit;
+mod model;
+mod posterior;
+mod prior;
+mod report;
+mod start;
+mod transitions;
+
+pub use belief::{Belief, Component};
+pub use history::History;
 pub use law::{Inputs, Law};
+pub use model::{Fit, InputModel, rows_needed};
+pub use report::{Model, RegimeForecast};
+
+#[cfg(test)]
+mod tests;

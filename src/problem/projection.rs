@@ -15,16 +15,27 @@ pub fn project(space: &Space, x: &[f64]) -> Vec<f64> {
     point.copy_from_slice(x);
     let mut corrections = vec![vec![0.0; x.len()]; space.halfspaces.len() + 1];
     for _ in 0..500 {
+        let mut change: f64 = 0.0;
         for (set, correction) in corrections.iter_mut().enumerate() {
+            let before = point.clone();
             point.iter_mut().zip(correction.iter()).for_each(|(x, correction)| *x += correction);
             correction.copy_from_slice(&point);
             match space.halfspaces.get(set) {
                 Some(halfspace) => onto_halfspace(space, halfspace, &mut point),
                 None => onto_box(space, &mut point),
             }
-            correction.iter_mut().zip(&point).for_each(|(before, after)| *before -= after);
+            correction
+                .iter_mut()
+                .zip(&point)
+                .for_each(|(shifted, projected)| *shifted -= projected);
+            let steps = before
+                .iter()
+                .zip(&point)
+                .zip(&space.axes)
+                .map(|((a, b), axis)| ((a - b) / axis.width()).abs());
+            change = steps.fold(change, f64::max);
         }
-        if space.contains(&point) {
+        if change < 1e-7 && space.contains(&point) {
             break;
         }
     }

@@ -6,7 +6,7 @@ mod portfolio;
 mod quadratic;
 mod record;
 
-pub use record::{Job, OBJECTIVE, Outcome, Outputs, Simulation, SimulationView};
+pub use record::{Job, OBJECTIVE, Outcome, OutputSummary, Outputs, Simulation, SimulationView};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;

@@ -1,0 +1,27 @@
+//! The seam between inference and the distributions of the observations.
+
+use std::ops::Range;
+
+use super::Inputs;
+use crate::math::random::Rng;
+
+/// One regime's parameters. Only the emission model knows their layout.
+pub type Theta = Vec<f64>;
+
+/// How a regime produces rows, bound to one history and one prior. Inference sees it as a table of
+/// log-likelihoods and a parameter update.
+pub trait Emission: Send + Sync {
+    fn rows(&self) -> usize;
+
+    /// Adds ln p(row | θ) for each of these rows to `sums`. A missing value adds 0.
+    fn add_log_likelihoods(&self, theta: &[f64], rows: Range<usize>, sums: &mut [f64]);
+
+    /// Parameters that fit these rows well, as a starting point. The rows may be few or none.
+    fn estimate(&self, members: &[usize]) -> Theta;
+
+    /// Moves θ by a Markov step that keeps its posterior given these rows; with no rows, its prior.
+    fn update(&self, theta: &mut Theta, members: &[usize], rng: &mut Rng);
+
+    /// The distribution of the next period's inputs in a regime with these parameters.
+    fn next_inputs(&self, theta: &[f64]) -> Inputs;
+}

@@ -1,0 +1,62 @@
+//! Series that are independent given the regime. θ holds a mean and a spread for each in turn.
+
+use std::ops::Range;
+
+use super::emission::{Emission, Theta};
+use super::family::{self, Parameters, SeriesModel};
+use super::{History, Inputs};
+use crate::math::random::Rng;
+use crate::problem::{FamilyName, InputSpec};
+
+pub struct Independent {
+    rows: usize,
+    series: Vec<Box<dyn SeriesModel>>,
+}
+
+impl Independent {
+    pub fn new(families: &[FamilyName], history: &History, spec: &InputSpec) -> Self {
+        let series = families
+            .iter()
+            .zip(history.columns())
+            .map(|(family, cells)| family::bind(*family, cells, spec));
+        Self { rows: history.len(), series: series.collect() }
+    }
+
+    fn each(&self, theta: &[f64]) -> impl Iterator<Item = (&dyn SeriesModel, Parameters)> {
+        let parameters =
+            theta.chunks_exact(2).map(|pair| Parameters { mean: pair[0], spread: pair[1] });
+        self.series.iter().map(Box::as_ref).zip(parameters)
+    }
+}
+
+fn flatten(parameters: impl Iterator<Item = Parameters>) -> Theta {
+    parameters.flat_map(|Parameters { mean, spread }| [mean, spread]).collect()
+}
+
+impl Emission for Independent {
+    fn rows(&self) -> usize {
+        self.rows
+    }
+
+    fn add_log_likelihoods(&self, theta: &[f64], rows: Range<usize>, sums: &mut [f64]) {
+        self.each(theta).for_each(|(series, parameters)| {
+            series.add_log_likelihoods(parameters, rows.clone(), sums)
+        });
+    }
+
+    fn estimate(&self, members: &[usize]) -> Theta {
+        flatten(self.series.iter().map(|series| series.estimate(members)))
+    }
+
+    fn update(&self, theta: &mut Theta, members: &[usize], rng: &mut Rng) {
+        *theta = flatten(
+            self.each(theta).map(|(series, parameters)| series.update(parameters, members, rng)),
+        );
+    }
+
+    fn next_inputs(&self, theta: &[f64]) -> Inputs {
+        Inputs::independent(
+            self.each(theta).map(|(series, parameters)| series.law(parameters)).collect(),
+        )
+    }
+}

@@ -1,0 +1,68 @@
+//! Cold starts. The posterior has local modes, so several short chains compete.
+
+use super::chain::{Chain, Workspace};
+use super::emission::Emission;
+use super::transitions::Transitions;
+use crate::math::random::{Rng, categorical};
+use crate::math::stats::argmin;
+
+const STARTS: usize = 6;
+const TRIAL_SWEEPS: usize = 20;
+
+/// The chain that fits best after a short trial, among fresh ones and the `incumbent`.
+pub fn best_chain(
+    emission: &dyn Emission,
+    transitions: &Transitions,
+    incumbent: Option<Chain>,
+    work: &mut Workspace,
+    rng: &mut Rng,
+) -> Chain {
+    let regimes = transitions.initial().len();
+    let mut chains: Vec<Chain> = incumbent.into_iter().collect();
+    for start in 0..if regimes > 1 { STARTS } else { 1 } {
+        work.path = seeded_path(emission, regimes, [1, 3, 8][start % 3], rng);
+        chains.push(Chain::from_path(emission, transitions.clone(), work, rng));
+    }
+    let misfits: Vec<f64> = chains
+        .iter_mut()
+        .map(|chain| {
+            let trace: Vec<f64> =
+                (0..TRIAL_SWEEPS).map(|_| chain.sweep(emission, work, rng).1).collect();
+            -trace[TRIAL_SWEEPS / 2..].iter().sum::<f64>()
+        })
+        .collect();
+    chains.swap_remove(argmin(misfits))
+}
+
+/// Assigns blocks of `block` rows to regimes, in the manner of k-means++: each regime is fitted to one
+/// block, chosen for how badly the earlier regimes explain it.
+pub fn seeded_path(
+    emission: &dyn Emission,
+    regimes: usize,
+    block: usize,
+    rng: &mut Rng,
+) -> Vec<usize> {
+    let rows: Vec<usize> = (0..emission.rows()).collect();
+    let blocks: Vec<&[usize]> = rows.chunks(block).collect();
+    let fit_of_blocks = |members: &[usize]| {
+        let mut sums = vec![0.0; rows.len()];
+        emission.add_log_likelihoods(&emission.estimate(members), 0..rows.len(), &mut sums);
+        sums.chunks(block).map(|sums| sums.iter().sum()).collect::<Vec<f64>>()
+    };
+    let pooled = fit_of_blocks(&rows);
+    let mut best = vec![(0, f64::NEG_INFINITY); blocks.len()];
+    for regime in 0..regimes {
+        let shortfalls: Vec<f64> = best
+            .iter()
+            .zip(&pooled)
+            .map(|((_, fit), pooled)| (pooled - fit + 1.0).clamp(1e-3, 1e3))
+            .collect();
+        for (best, fit) in best.iter_mut().zip(fit_of_blocks(blocks[categorical(&shortfalls, rng)]))
+        {
+            if fit > best.1 {
+                *best = (regime, fit);
+            }
+        }
+    }
+    rows.iter().map(|row| best[row / block].0).collect()
+}

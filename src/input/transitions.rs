@@ -1,0 +1,105 @@
+//! The transition matrix and its prior.
+//!
+//! Row j of A is Dirichlet(c·(1 − ρ)·β + c·ρ·δⱼ): ρ is the stickiness, β says where switches lead, and
+//! the concentration c says how alike the rows are. ρ and c are learnt with the auxiliary table counts of
+//! Fox, Sudderth, Jordan and Willsky (2011), so a stream that switches fast does not pay for a sticky prior.
+
+use serde::{Deserialize, Serialize};
+use statrs::function::gamma::ln_gamma;
+
+use crate::math::random::{Rng, dirichlet_in_place, slice_step, uniform};
+
+/// The Beta prior of the stickiness. Its mean of 2/3 expects regimes to last.
+pub const STICKINESS_PRIOR: [f64; 2] = [2.0, 1.0];
+/// The median and the log-sd of the lognormal prior of the concentration.
+pub const CONCENTRATION_PRIOR: (f64, f64) = (20.0, 1.0);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Transitions {
+    pub matrix: Vec<f64>,
+    pub stickiness: f64,
+    concentration: f64,
+    destinations: Vec<f64>,
+    is_learnt: bool,
+}
+
+impl Transitions {
+    /// With `extra_stay`, the prior is fixed at Dirichlet(1, …, 1) plus that much on staying.
+    pub fn new(regimes: usize, extra_stay: Option<f64>) -> Self {
+        let (stickiness, concentration) = match extra_stay {
+            Some(extra) => (extra / (regimes as f64 + extra), regimes as f64 + extra),
+            None => (0.5, CONCENTRATION_PRIOR.0),
+        };
+        let even = (regimes as f64).recip();
+        Self {
+            matrix: vec![even; regimes * regimes],
+            stickiness,
+            concentration,
+            destinations: vec![even; regimes],
+            is_learnt: extra_stay.is_none(),
+        }
+    }
+
+    /// The regime probabilities of the first row.
+    pub fn initial(&self) -> Vec<f64> {
+        self.destinations.clone()
+    }
+
+    fn prior_weight(&self, from: usize, to: usize) -> f64 {
+        self.concentration
+            * ((1.0 - self.stickiness) * self.destinations[to]
+                + if from == to { self.stickiness } else { 0.0 })
+    }
+
+    /// Draws the matrix and its hyperparameters given the path of regimes.
+    pub fn update(&mut self, path: &[usize], rng: &mut Rng) {
+        let regimes = self.destinations.len();
+        let mut counts = vec![0; regimes * regimes];
+        path.windows(2).for_each(|step| counts[step[0] * regimes + step[1]] += 1);
+        if self.is_learnt && regimes > 1 {
+            self.update_hyperparameters(&counts, rng);
+        }
+        for (cell, count) in counts.iter().enumerate() {
+            self.matrix[cell] = self.prior_weight(cell / regimes, cell % regimes) + *count as f64;
+        }
+        self.matrix.chunks_exact_mut(regimes).for_each(|row| dirichlet_in_place(row, rng));
+    }
+
+    fn update_hyperparameters(&mut self, counts: &[usize], rng: &mut Rng) {
+        let regimes = self.destinations.len();
+        // A table is a transition that the prior explains, and not the transitions before it.
+        let (mut all_tables, mut sticky_tables) = (0.0, 0.0);
+        for (cell, &count) in counts.iter().enumerate() {
+            let (from, to) = (cell / regimes, cell % regimes);
+            let weight = self.prior_weight(from, to);
+            let tables = (0..count)
+                .filter(|&seated| uniform(rng) * (weight + seated as f64) <= weight)
+                .count();
+            all_tables += tables as f64;
+            if from == to {
+                sticky_tables += (0..tables)
+                    .filter(|_| uniform(rng) * weight < self.concentration * self.stickiness)
+                    .count() as f64;
+            }
+        }
+        let mut shares =
+            [STICKINESS_PRIOR[0] + sticky_tables, STICKINESS_PRIOR[1] + all_tables - sticky_tables];
+        dirichlet_in_place(&mut shares, rng);
+        self.stickiness = shares[0];
+
+        let visits: Vec<f64> = counts
+            .chunks_exact(regimes)
+            .map(|row| row.iter().sum::<usize>() as f64)
+            .filter(|visits| *visits > 0.0)
+            .collect();
+        let ln_posterior = |ln_c: f64| {
+            let c = ln_c.exp();
+            let rising: f64 = visits.iter().map(|visits| ln_gamma(c + visits)).sum::<f64>()
+                - visits.len() as f64 * ln_gamma(c);
+            all_tables * ln_c
+                - rising
+                - 0.5 * ((ln_c - CONCENTRATION_PRIOR.0.ln()) / CONCENTRATION_PRIOR.1).powi(2)
+        };
+        self.concentration = slice_step(self.concentration.ln(), 1.5, ln_posterior, rng).exp();
+    }
+}
