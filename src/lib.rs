@@ -2,5 +2,8 @@
 
 mod input;
 mod math;
+mod optimize;
 mod problem;
 mod simulate;
+mod stage;
+mod surrogate;

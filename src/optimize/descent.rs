@@ -1,0 +1,62 @@
+//! Minimising a cheap function over a decision space.
+
+use crate::problem::Space;
+
+/// A function's value and, if the flag asks for it, its gradient. An infinite value bars a point.
+pub type Surface<'a> = &'a dyn Fn(&[f64], bool) -> (f64, Vec<f64>);
+
+/// The lowest point found by descending from the `tries` lowest of the feasible `starts`.
+pub fn minimize(
+    space: &Space,
+    surface: Surface,
+    starts: Vec<Vec<f64>>,
+    tries: usize,
+) -> Option<(Vec<f64>, f64)> {
+    let mut ranked: Vec<(f64, Vec<f64>)> = starts
+        .into_iter()
+        .map(|x| (surface(&x, false).0, x))
+        .filter(|(value, _)| value.is_finite())
+        .collect();
+    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+    ranked
+        .into_iter()
+        .take(tries)
+        .map(|(_, start)| descend(space, surface, start))
+        .min_by(|a, b| a.1.total_cmp(&b.1))
+}
+
+/// Projected gradient descent with Barzilai–Borwein steps, measured in box widths. Unlike L-BFGS-B, it
+/// handles any set that can be projected onto.
+fn descend(space: &Space, surface: Surface, mut x: Vec<f64>) -> (Vec<f64>, f64) {
+    let widths: Vec<f64> =
+        space.axes.iter().map(|axis| axis.width().max(f64::MIN_POSITIVE)).collect();
+    let (mut value, mut gradient) = surface(&x, true);
+    let steepest = gradient
+        .iter()
+        .zip(&widths)
+        .map(|(slope, width)| (slope * width).abs())
+        .fold(0.0, f64::max);
+    let mut step = 0.05 / steepest;
+    for _ in 0..60 {
+        let aim: Vec<f64> =
+            (0..x.len()).map(|i| x[i] - step * (gradient[i] * widths[i]) * widths[i]).collect();
+        let Some(trial) = aim.iter().all(|x| x.is_finite()).then(|| space.nearest(&aim)).flatten()
+        else {
+            break;
+        };
+        let moved: f64 = (0..x.len()).map(|i| ((trial[i] - x[i]) / widths[i]).powi(2)).sum();
+        if moved < 1e-12 {
+            break;
+        }
+        let (trial_value, trial_gradient) = surface(&trial, true);
+        if trial_value < value {
+            let curvature: f64 =
+                (0..x.len()).map(|i| (trial[i] - x[i]) * (trial_gradient[i] - gradient[i])).sum();
+            step = if curvature > 0.0 { (moved / curvature).min(1e3 * step) } else { 4.0 * step };
+            (x, value, gradient) = (trial, trial_value, trial_gradient);
+        } else {
+            step *= 0.25;
+        }
+    }
+    (x, value)
+}

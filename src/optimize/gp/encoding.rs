@@ -1,0 +1,70 @@
+//! The coordinates λ in which the process sees input distributions.
+//!
+//! They are moments, so simulations stay useful when the number of regimes or an `auto` family changes.
+
+use crate::input::{Belief, Inputs, Law};
+use crate::math::stats::extent;
+use crate::problem::{FamilyName, Spec};
+use crate::surrogate::Mixture;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Encoding {
+    /// For families whose mean sets their spread. Costs bend fastest at small means, which the root stretches.
+    RootMean,
+    Mean,
+    MeanAndSd,
+}
+
+impl Encoding {
+    pub fn of(spec: &Spec) -> Self {
+        match spec.input.family {
+            FamilyName::Exponential | FamilyName::Poisson => Self::RootMean,
+            _ if spec.input.fixed.sd.is_some() => Self::Mean,
+            _ => Self::MeanAndSd,
+        }
+    }
+
+    /// For each coordinate of one law: its value, and about how far it must move to matter.
+    fn coordinates(self, law: Law) -> impl Iterator<Item = (f64, f64)> {
+        let (mean, sd) = (law.mean(), law.sd());
+        let first = match self {
+            Self::RootMean => (mean.sqrt(), (mean + sd).sqrt() - mean.sqrt()),
+            Self::Mean | Self::MeanAndSd => (mean, sd),
+        };
+        std::iter::once(first).chain(matches!(self, Self::MeanAndSd).then_some((sd, sd)))
+    }
+
+    fn all_coordinates(self, inputs: &Inputs) -> impl Iterator<Item = (f64, f64)> {
+        inputs.laws.iter().flat_map(move |law| self.coordinates(*law))
+    }
+
+    pub fn encode(self, inputs: &Inputs) -> Vec<f64> {
+        self.all_coordinates(inputs).map(|(value, _)| value).collect()
+    }
+
+    pub fn mixture(self, belief: &Belief) -> Mixture {
+        let (lambdas, weights) = belief
+            .components
+            .iter()
+            .map(|component| (self.encode(&component.inputs), component.weight))
+            .unzip();
+        Mixture { lambdas, weights }
+    }
+
+    /// For each coordinate, the interval that the belief spans, padded by a distance that matters.
+    pub fn region(self, belief: &Belief, mixture: &Mixture) -> Vec<(f64, f64)> {
+        let mut paddings = vec![0.0; mixture.lambdas[0].len()];
+        for component in &belief.components {
+            paddings
+                .iter_mut()
+                .zip(self.all_coordinates(&component.inputs))
+                .for_each(|(sum, (_, unit))| *sum += 0.5 * component.weight * unit);
+        }
+        let padded = |(axis, padding): (usize, &f64)| {
+            let (low, high) = extent(mixture.lambdas.iter().map(|lambda| lambda[axis]));
+            let padding = padding.max(1e-9 * high.abs()).max(1e-140);
+            (low - padding, high + padding)
+        };
+        paddings.iter().enumerate().map(padded).collect()
+    }
+}

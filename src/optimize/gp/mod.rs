@@ -1,0 +1,17 @@
+//! RSOBSO (Xia, Wang, Wang and Ng, Algorithm 1): one Gaussian process over decisions and input
+//! parameters, which every stage's simulations add to.
+
+mod acquisition;
+mod encoding;
+mod hazard;
+mod memory;
+mod pool;
+mod search;
+mod view;
+mod working_set;
+
+pub use memory::Memory;
+pub use search::Search;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,109 @@
+//! A fixed pool of candidate calls, whose posterior is kept up to date in O(n) for each candidate and result.
+//!
+//! It has P decisions xᵢ, and C candidates (x, λ) that pair each decision with a few input parameters. In
+//! units of σ, B = L⁻¹·[U V] holds the correlations of the samples with each G(xᵢ) and with each candidate.
+
+use super::view::View;
+use crate::math::simd::{add_scaled, multiply, vectorized};
+use crate::surrogate::{Factor, Sample, Sites};
+
+#[derive(Clone)]
+pub struct Pool {
+    pub decisions: Vec<Vec<f64>>,
+    /// Each candidate's decision, and its input parameters.
+    pub candidates: Vec<(usize, usize)>,
+    xs: Sites,
+    lambdas: Sites,
+    /// n × (P + C)
+    solved: Vec<f64>,
+    /// E[G(xᵢ)] for each decision, and then E[Z] for each candidate.
+    means: Vec<f64>,
+    /// Var Z for each candidate.
+    pub variances: Vec<f64>,
+    /// P × C: Cov(G(xᵢ), Z(candidate)).
+    pub cross: Vec<f64>,
+}
+
+impl Pool {
+    /// `sampled` yields the site of each sample of the view.
+    pub fn new<'a>(
+        view: &View,
+        sampled: impl Iterator<Item = (&'a [f64], &'a [f64])>,
+        decisions: Vec<Vec<f64>>,
+        lambdas: &[&[f64]],
+        candidates: Vec<(usize, usize)>,
+    ) -> Self {
+        let process = &view.process;
+        let width = decisions.len() + candidates.len();
+        let mut pool = Self {
+            xs: process.xs.others(decisions.iter().map(Vec::as_slice)),
+            lambdas: process.lambdas.others(lambdas.iter().copied()),
+            solved: Vec::with_capacity((process.whitened.len() + 32) * width),
+            means: vec![0.0; width],
+            variances: vec![1.0; candidates.len()],
+            cross: Vec::new(),
+            decisions,
+            candidates,
+        };
+        for ((x, lambda), affinity) in sampled.zip(&view.average.at_samples) {
+            let row = pool.correlations(x, lambda, *affinity);
+            pool.solved.extend(row);
+        }
+        process.factor.solve_many(&mut pool.solved, width);
+        let affinities: Vec<f64> =
+            lambdas.iter().map(|lambda| view.average.affinity(lambda)).collect();
+        for decision in &pool.decisions {
+            let of_x = pool.xs.correlations(decision);
+            pool.cross
+                .extend(pool.candidates.iter().map(|&(x, lambda)| of_x[x] * affinities[lambda]));
+        }
+        Factor::subtract_cross_product(&mut pool.cross, &pool.solved, width, pool.decisions.len());
+        for (row, whitened) in pool.solved.chunks_exact(width).zip(&process.whitened) {
+            add_scaled(&mut pool.means, *whitened, row);
+            subtract_squares(&mut pool.variances, &row[pool.decisions.len()..]);
+        }
+        pool
+    }
+
+    /// A site's row of [U V].
+    fn correlations(&self, x: &[f64], lambda: &[f64], affinity: f64) -> Vec<f64> {
+        let (of_x, of_lambda) = (self.xs.correlations(x), self.lambdas.correlations(lambda));
+        let with_objectives = of_x.iter().map(|correlation| correlation * affinity);
+        with_objectives
+            .chain(self.candidates.iter().map(|&(x, lambda)| of_x[x] * of_lambda[lambda]))
+            .collect()
+    }
+
+    /// Follows a [`View::push`] of this sample.
+    pub fn push(&mut self, view: &View, sample: &Sample) {
+        let last = view.process.whitened.len() - 1;
+        let factor_row = view.process.factor.row(last);
+        let mut row = self.correlations(sample.x, sample.lambda, view.average.at_samples[last]);
+        let width = row.len();
+        for (earlier, weight) in self.solved.chunks_exact(width).zip(factor_row) {
+            add_scaled(&mut row, -weight, earlier);
+        }
+        multiply(&mut row, &vec![factor_row[last].recip(); width]);
+        add_scaled(&mut self.means, view.process.whitened[last], &row);
+        let (of_objectives, of_candidates) = row.split_at(self.decisions.len());
+        subtract_squares(&mut self.variances, of_candidates);
+        for (cross, of_objective) in
+            self.cross.chunks_exact_mut(of_candidates.len()).zip(of_objectives)
+        {
+            add_scaled(cross, -of_objective, of_candidates);
+        }
+        self.solved.extend(row);
+    }
+
+    /// E[G(xᵢ)] for each decision, in units of σ.
+    pub fn objectives(&self) -> &[f64] {
+        &self.means[..self.decisions.len()]
+    }
+}
+
+fn subtract_squares(target: &mut [f64], values: &[f64]) {
+    vectorized(
+        #[inline(always)]
+        || target.iter_mut().zip(values).for_each(|(target, value)| *target -= value * value),
+    );
+}

@@ -1,0 +1,79 @@
+use super::pool::Pool;
+use super::view::View;
+use super::working_set::{Point, Region, pool_nearest};
+use crate::simulate::OutputSummary;
+use crate::surrogate::tests::{Textbook, averaged, hyper, mixture, rows, samples};
+use crate::surrogate::{Average, Kernel, Process};
+
+#[test]
+fn the_pool_follows_the_textbook_posterior_as_results_arrive() {
+    let rows = rows(30);
+    let samples = samples(&rows);
+    let process = Process::new(hyper(Kernel::Matern52), &samples[..20]).unwrap();
+    let average =
+        Average::new(&process, &mixture(), samples[..20].iter().map(|sample| sample.lambda));
+    let mut view = View { process, average, variances: Vec::new() };
+    let (decisions, lambdas) = (vec![vec![0.2, 0.3], vec![0.8, 0.6]], [&[0.15][..], &[0.9]]);
+    let candidates = vec![(0, 0), (1, 0), (1, 1)];
+    let mut pool = Pool::new(
+        &view,
+        samples[..20].iter().map(|sample| (sample.x, sample.lambda)),
+        decisions.clone(),
+        &lambdas,
+        candidates.clone(),
+    );
+    for sample in &samples[20..] {
+        view.push(sample);
+        pool.push(&view, sample);
+    }
+    let textbook = Textbook::new(Kernel::Matern52, &rows);
+    let scale = view.process.hyper.amplitude.powi(2);
+    for (index, x) in decisions.iter().enumerate() {
+        assert!(
+            (view.process.hyper.restore(pool.objectives()[index])
+                - averaged(x, |site| textbook.mean(site)))
+            .abs()
+                < 1e-7
+        );
+        for (candidate, &(decision, lambda)) in candidates.iter().enumerate() {
+            let site = [decisions[decision][0], decisions[decision][1], lambdas[lambda][0]];
+            assert!(
+                (scale * pool.variances[candidate] - textbook.covariance(&site, &site)).abs()
+                    < 1e-8
+            );
+            assert!(
+                (scale * pool.cross[index * 3 + candidate]
+                    - averaged(x, |other| textbook.covariance(other, &site)))
+                .abs()
+                    < 1e-8
+            );
+        }
+    }
+}
+
+#[test]
+fn pooling_keeps_every_replication_and_stays_on_a_curved_surface() {
+    let surface = |point: &Point| 10.0 * point.x[0] * point.x[0] + point.lambda[0];
+    let mut points: Vec<Point> = rows(200)
+        .iter()
+        .map(|row| Point {
+            x: vec![row[0]],
+            lambda: vec![row[1]],
+            calls: 1.0,
+            replications: 10.0,
+            output: OutputSummary { mean: 0.0, variance: 1.0 },
+        })
+        .collect();
+    points.iter_mut().for_each(|point| point.output.mean = surface(point));
+    pool_nearest(
+        &mut points,
+        30,
+        &Region { x: vec![(0.0, 1.0)], lambda: vec![(0.0, 1.0)] },
+        surface,
+    );
+    assert_eq!(
+        (points.len(), points.iter().map(|point| point.replications).sum::<f64>()),
+        (30, 2000.0)
+    );
+    assert!(points.iter().all(|point| (point.output.mean - surface(point)).abs() < 1e-12));
+}

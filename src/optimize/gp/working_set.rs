@@ -1,0 +1,123 @@
+//! The bounded set of sites that the process is fitted to. The store keeps every simulation; here, near
+//! neighbours are pooled, so that their precision is kept while the cost of a stage stops growing.
+
+use serde::{Deserialize, Serialize};
+
+use crate::math::stats::argmin;
+use crate::simulate::OutputSummary;
+use crate::surrogate::{Kernel, Sites};
+
+/// One or more simulator calls at about the same site.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Point {
+    pub x: Vec<f64>,
+    pub lambda: Vec<f64>,
+    pub calls: f64,
+    pub replications: f64,
+    /// The mean over all replications, and the variance within calls.
+    pub output: OutputSummary,
+}
+
+impl Point {
+    pub fn degrees_of_freedom(&self) -> f64 {
+        self.replications - self.calls
+    }
+
+    /// Pools two points at their centroid. An average of outputs misses the output at the centroid by the
+    /// curvature between them, so the current `surface` corrects for that.
+    fn pooled_with(&self, other: &Self, surface: &impl Fn(&Self) -> f64) -> Self {
+        let share = other.replications / (self.replications + other.replications);
+        let blend = |a: f64, b: f64| a + share * (b - a);
+        let blend_all =
+            |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| blend(*a, *b)).collect();
+        let mut pooled = Self {
+            x: blend_all(&self.x, &other.x),
+            lambda: blend_all(&self.lambda, &other.lambda),
+            calls: self.calls + other.calls,
+            replications: self.replications + other.replications,
+            output: OutputSummary {
+                mean: blend(self.output.mean, other.output.mean),
+                variance: blend(self.output.variance, other.output.variance),
+            },
+        };
+        pooled.output.mean += surface(&pooled) - blend(surface(self), surface(other));
+        pooled
+    }
+}
+
+/// The box of decisions and input parameters that matter today.
+#[derive(Clone, Debug)]
+pub struct Region {
+    pub x: Vec<(f64, f64)>,
+    pub lambda: Vec<(f64, f64)>,
+}
+
+impl Region {
+    /// A site's coordinates, with the region as the unit cube.
+    pub fn locate(&self, x: &[f64], lambda: &[f64]) -> Vec<f64> {
+        let ranges = self.x.iter().chain(&self.lambda);
+        x.iter()
+            .chain(lambda)
+            .zip(ranges)
+            .map(|(value, (low, high))| (value - low) / (high - low))
+            .collect()
+    }
+
+    /// How far a point lies outside the region, in its widths; 0 inside.
+    pub fn remoteness(&self, point: &Point) -> f64 {
+        self.locate(&point.x, &point.lambda)
+            .iter()
+            .map(|unit| (unit - 0.5).abs() - 0.5)
+            .fold(0.0, f64::max)
+    }
+
+    pub fn widths(ranges: &[(f64, f64)]) -> Vec<f64> {
+        ranges.iter().map(|(low, high)| high - low).collect()
+    }
+}
+
+/// Drops the points that the world has moved far away from. Their outputs may be of quite another size,
+/// which would spoil the fit where it matters.
+pub fn forget_remote(points: &mut Vec<Point>, region: &Region) {
+    points.retain(|point| region.remoteness(point) < 3.0);
+}
+
+/// Pools the nearest pairs until at most `capacity` points are left. Outside the region, pairs count as nearer.
+pub fn pool_nearest(
+    points: &mut Vec<Point>,
+    capacity: usize,
+    region: &Region,
+    surface: impl Fn(&Point) -> f64,
+) {
+    while points.len() > capacity {
+        let located: Vec<Vec<f64>> =
+            points.iter().map(|point| region.locate(&point.x, &point.lambda)).collect();
+        let sites = Sites::new(
+            Kernel::Gaussian,
+            &vec![1.0; located[0].len()],
+            located.iter().map(Vec::as_slice),
+        );
+        let mut distances = vec![0.0; points.len()];
+        let mut pairs: Vec<(f64, usize, usize)> = (1..points.len())
+            .map(|later| {
+                sites.squared_distances(&located[later], &mut distances[..later]);
+                let earlier = argmin(distances[..later].iter().copied());
+                (
+                    distances[earlier] / (1.0 + 10.0 * region.remoteness(&points[earlier])).powi(2),
+                    earlier,
+                    later,
+                )
+            })
+            .collect();
+        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (mut touched, mut absorbed) = (vec![false; points.len()], vec![false; points.len()]);
+        for &(_, earlier, later) in pairs.iter().take(points.len() - capacity) {
+            if !touched[earlier] && !touched[later] {
+                points[earlier] = points[earlier].pooled_with(&points[later], &surface);
+                (touched[earlier], touched[later], absorbed[later]) = (true, true, true);
+            }
+        }
+        let mut absorbed = absorbed.into_iter();
+        points.retain(|_| absorbed.next() == Some(false));
+    }
+}

@@ -1,0 +1,50 @@
+//! The uncertainty of a decision's expected cost.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::math::normal;
+use crate::math::stats::{extent, invert_rising};
+
+const LEVEL: f64 = 0.9;
+
+/// The expected objective of a decision in the next period.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
+pub struct Estimate {
+    pub mean: f64,
+    /// Covers the uncertainty of the input model and of the simulation, but not one period's own luck.
+    #[schema(min_items = 2, max_items = 2)]
+    pub interval: [f64; 2],
+    pub level: f64,
+}
+
+impl Estimate {
+    /// From the (weight, expected objective) of each posterior draw, all blurred by a normal error of this sd.
+    pub fn of_draws(draws: &[(f64, f64)], sd: f64) -> Self {
+        let total: f64 = draws.iter().map(|(weight, _)| weight).sum();
+        let mean = draws.iter().map(|(weight, value)| weight * value).sum::<f64>() / total;
+        let (low, high) = extent(draws.iter().map(|(_, value)| *value));
+        let sd = sd.max(f64::MIN_POSITIVE);
+        let cdf = |at: f64| {
+            draws.iter().map(|(weight, value)| weight * normal::cdf((at - value) / sd)).sum::<f64>()
+                / total
+        };
+        let [below, above] = [1.0 - LEVEL, 1.0 + LEVEL]
+            .map(|twice| invert_rising(cdf, 0.5 * twice, low - 2.0 * sd, high + 2.0 * sd));
+        Self { mean, interval: [below.min(mean), above.max(mean)], level: LEVEL }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_interval_follows_each_source_of_uncertainty() {
+        let [low, high] = Estimate::of_draws(&[(1.0, 10.0)], 2.0).interval;
+        assert!((low - (10.0 - 3.2897)).abs() < 1e-3 && (high - (10.0 + 3.2897)).abs() < 1e-3);
+        let draws: Vec<(f64, f64)> = (0..1000).map(|value| (1.0, f64::from(value))).collect();
+        let [low, high] = Estimate::of_draws(&draws, 0.0).interval;
+        assert!((low - 49.5).abs() < 1.0 && (high - 949.5).abs() < 1.0);
+    }
+}

@@ -1,0 +1,112 @@
+//! All that a problem carries between stages. It is a cache: the store can rebuild it.
+
+use std::sync::Arc;
+
+use super::{Stage, StageError};
+use crate::input::{self, History, InputModel};
+use crate::math::random::stream;
+use crate::optimize::{self, Memory, Task};
+use crate::problem::{Observation, Spec};
+use crate::simulate::Simulation;
+
+/// Starts each checkpoint. Raise it whenever the layout or the meaning of one changes.
+const CHECKPOINT_VERSION: u32 = 1;
+
+/// The purposes of a stage's random streams, as the last part of their seeds.
+pub(super) enum Purpose {
+    Inference,
+    Search,
+    Simulation,
+}
+
+#[derive(Clone)]
+pub struct Engine {
+    pub(super) spec: Arc<Spec>,
+    pub(super) history: History,
+    input: InputModel,
+    pub(super) memory: Memory,
+}
+
+impl Engine {
+    /// How many of the latest stored simulations are worth a [`Self::recall`].
+    pub const RECALLED: usize = 1000;
+
+    pub fn new(spec: &Spec) -> Self {
+        let history = History::new(spec.input.series.len(), spec.input.window);
+        Self {
+            spec: Arc::new(spec.clone()),
+            history,
+            input: InputModel::default(),
+            memory: Memory::default(),
+        }
+    }
+
+    /// The state of the sampler and of the search, without the rows. An engine that is restored from it and
+    /// given the same rows makes the same decisions.
+    pub fn checkpoint(&self) -> Vec<u8> {
+        postcard::to_stdvec(&(CHECKPOINT_VERSION, &self.input, &self.memory)).unwrap_or_default()
+    }
+
+    /// `None` if the checkpoint is from another version.
+    pub fn restore(spec: &Spec, checkpoint: &[u8]) -> Option<Self> {
+        let (CHECKPOINT_VERSION, state) = postcard::take_from_bytes::<u32>(checkpoint).ok()? else {
+            return None;
+        };
+        let (input, memory) = postcard::from_bytes(state).ok()?;
+        Some(Self { input, memory, ..Self::new(spec) })
+    }
+
+    /// Takes stored simulations, oldest first, in place of a checkpoint.
+    pub fn recall(&mut self, simulations: Vec<Simulation>) {
+        self.memory.recall(&self.spec, &simulations);
+    }
+
+    /// How many rows a first stage needs.
+    pub fn rows_needed(&self) -> usize {
+        input::rows_needed(&self.spec.input)
+    }
+
+    /// How many of the latest rows it uses.
+    pub fn window(&self) -> usize {
+        self.spec.input.window
+    }
+
+    /// The index after the last row that it was given.
+    pub fn rows_held(&self) -> u64 {
+        self.history.end()
+    }
+
+    /// Takes rows, of which the first has this index in the problem's history.
+    pub fn observe(&mut self, first_index: u64, rows: &[Observation]) {
+        self.history.extend(first_index, rows);
+    }
+
+    /// Fits the input model to the rows held, and sets up the search.
+    pub fn begin(mut self, number: u64) -> Result<Stage, StageError> {
+        let spec = Arc::clone(&self.spec);
+        let needed = self.rows_needed();
+        for (series, name) in spec.input.series.iter().enumerate() {
+            let found = self.history.values(series).take(needed).count();
+            if found < needed {
+                return Err(StageError::TooFewValues { series: name.clone(), found, needed });
+            }
+        }
+        let fit = self.input.fit(
+            &spec.input,
+            &self.history,
+            &mut stream(&[spec.seed, number, Purpose::Inference as u64]),
+        );
+        let space = spec.space(&fit.belief.scales());
+        let anchor = space.anchor().ok_or(StageError::NoFeasibleDecision)?;
+        let rng = stream(&[spec.seed, number, Purpose::Search as u64]);
+        let optimizer = optimize::start(Task {
+            spec,
+            space,
+            anchor,
+            belief: fit.belief,
+            memory: std::mem::take(&mut self.memory),
+            rng,
+        });
+        Ok(Stage::new(self, number, fit.model, optimizer))
+    }
+}

@@ -1,0 +1,52 @@
+//! What a stage produces.
+
+use serde::Serialize;
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+
+use crate::input::{Model, RegimeForecast};
+use crate::optimize::Estimate;
+use crate::simulate::Simulation;
+
+pub struct StageResult {
+    pub decision: Decision,
+    pub model: Model,
+    pub simulations: Vec<Simulation>,
+}
+
+/// The recommendation for the next period.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Decision {
+    pub stage: u64,
+    /// How many rows it rests on.
+    pub observations: u64,
+    /// Each variable's value, by name.
+    #[schema(value_type = Object)]
+    pub decision: Map<String, Value>,
+    pub objective: Estimate,
+    /// In ascending order of mean, each with its probability for the next period.
+    pub regimes: Vec<RegimeForecast>,
+    /// The simulator calls of this stage, with those of a first design.
+    pub evaluations: usize,
+    pub timing: Timing,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, ToSchema)]
+pub struct Timing {
+    pub inference_seconds: f64,
+    pub search_seconds: f64,
+    pub simulation_seconds: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum StageError {
+    #[error("too few rows: `{series}` has {found} values, and {needed} are needed")]
+    TooFewValues { series: String, found: usize, needed: usize },
+    #[error("no decision satisfies the bounds and constraints")]
+    NoFeasibleDecision,
+    #[error("every simulator call failed; the last said: {0}")]
+    SimulatorFailed(String),
+    #[error("{0}")]
+    Numerical(String),
+}

@@ -1,0 +1,92 @@
+//! The objective G(x) = Σᵢ wᵢ·Z(x, λᵢ): the process averaged over a belief.
+//!
+//! The kernel is a product, so the belief enters only through a(λ) = Σᵢ wᵢ·k_λ(λᵢ, λ) and the number
+//! ā = Σᵢ wᵢ·a(λᵢ). Once these are known, nothing costs more for a belief of more draws.
+
+use super::{Process, Sites};
+use crate::math::simd::{dot, multiply};
+
+/// Weighted input parameters.
+#[derive(Clone, Debug)]
+pub struct Mixture {
+    pub lambdas: Vec<Vec<f64>>,
+    pub weights: Vec<f64>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Average {
+    components: Sites,
+    weights: Vec<f64>,
+    /// a(λⱼ) for each sample of the process.
+    pub at_samples: Vec<f64>,
+}
+
+impl Average {
+    /// `sampled` yields the λ of each sample of the process.
+    pub fn new<'a>(
+        process: &Process,
+        mixture: &Mixture,
+        sampled: impl Iterator<Item = &'a [f64]>,
+    ) -> Self {
+        let components = process.lambdas.others(mixture.lambdas.iter().map(Vec::as_slice));
+        let mut average =
+            Self { components, weights: mixture.weights.clone(), at_samples: Vec::new() };
+        sampled.for_each(|lambda| average.push(lambda));
+        average
+    }
+
+    /// a(λ)
+    pub fn affinity(&self, lambda: &[f64]) -> f64 {
+        dot(&self.components.correlations(lambda), &self.weights)
+    }
+
+    /// ā, the prior variance of G in units of σ².
+    pub fn prior_variance(&self, mixture: &Mixture) -> f64 {
+        mixture
+            .lambdas
+            .iter()
+            .zip(&mixture.weights)
+            .map(|(lambda, weight)| weight * self.affinity(lambda))
+            .sum()
+    }
+
+    /// Follows a [`Process::push`].
+    pub fn push(&mut self, lambda: &[f64]) {
+        self.at_samples.push(self.affinity(lambda));
+    }
+
+    /// The posterior mean of G(x) and its gradient, given the [`Process::coefficients`].
+    pub fn mean(
+        &self,
+        process: &Process,
+        coefficients: &[f64],
+        x: &[f64],
+        with_gradient: bool,
+    ) -> (f64, Vec<f64>) {
+        let mut terms = process.xs.correlations(x);
+        multiply(&mut terms, &self.at_samples);
+        let mean = process.hyper.restore(dot(&terms, coefficients));
+        if !with_gradient {
+            return (mean, Vec::new());
+        }
+        multiply(&mut terms, coefficients);
+        (
+            mean,
+            process
+                .xs
+                .gradient_in_point(x, &terms)
+                .iter()
+                .map(|slope| slope * process.hyper.amplitude)
+                .collect(),
+        )
+    }
+
+    /// The posterior variance of G(x).
+    pub fn variance(&self, process: &Process, mixture: &Mixture, x: &[f64]) -> f64 {
+        let mut solved = process.xs.correlations(x);
+        multiply(&mut solved, &self.at_samples);
+        process.factor.solve(&mut solved);
+        process.hyper.amplitude.powi(2)
+            * (self.prior_variance(mixture) - dot(&solved, &solved)).max(0.0)
+    }
+}
