@@ -1,0 +1,162 @@
+//! The rows of one request: checked one by one, then against each other, then against those that are stored.
+
+use super::{
+    fault::{Fault, MAX_FAULTS, Place, Rejection},
+    row::Field,
+    time,
+};
+use crate::problem::{Cell, Observation, Spec};
+
+/// A mistyped year would make every later row look late. This still admits a quarter that is dated by its end.
+const MAX_DAYS_AHEAD: i64 = 100;
+
+/// Valid rows: either none has a date, or their dates strictly increase.
+pub struct Batch {
+    rows: Vec<(Place, Observation)>,
+    repeats: u64,
+    pub ignored_columns: Vec<String>,
+}
+
+impl Batch {
+    /// How many rows the request held, repeats included.
+    pub fn sent(&self) -> u64 {
+        self.rows.len() as u64 + self.repeats
+    }
+
+    /// The first and the last date.
+    pub fn span(&self) -> Option<(i64, i64)> {
+        self.rows.first()?.1.at.zip(self.rows.last()?.1.at)
+    }
+
+    /// Drops the rows that are already stored. `stored` holds those within the span, in order, and `latest` is the
+    /// last stored date of all.
+    pub fn into_new_rows(
+        self,
+        stored: &[Observation],
+        latest: Option<i64>,
+    ) -> Result<Vec<Observation>, Rejection> {
+        let (mut new, mut faults) = (Vec::new(), Vec::new());
+        for (place, row) in self.rows {
+            let Some((at, latest)) = row.at.zip(latest).filter(|(at, latest)| at <= latest) else {
+                new.push(row);
+                continue;
+            };
+            let detail = match stored.binary_search_by_key(&row.at, |old| old.at) {
+                Ok(index) if stored[index].cells == row.cells => continue,
+                Ok(index) => format!(
+                    "{} is already stored as {}, and this row changes it; send it as stored or leave it out",
+                    time::shortest(at),
+                    values(&stored[index]),
+                ),
+                Err(_) => format!(
+                    "{} is out of order, since rows up to {} are stored; send only later ones",
+                    time::shortest(at),
+                    time::shortest(latest),
+                ),
+            };
+            faults.push(place.fault(Some("at"), detail));
+            if faults.len() == MAX_FAULTS {
+                break;
+            }
+        }
+        if faults.is_empty() { Ok(new) } else { Err(Rejection::Conflicting(faults)) }
+    }
+}
+
+fn values(row: &Observation) -> String {
+    let show = |cell: &Cell| cell.value.map_or("null".to_owned(), |value| value.to_string());
+    row.cells.iter().map(show).collect::<Vec<_>>().join(", ")
+}
+
+/// Collects a reader's rows and faults.
+pub struct Builder<'s> {
+    spec: &'s Spec,
+    now: i64,
+    rows: Vec<(Place, Observation)>,
+    repeats: u64,
+    faults: Vec<Fault>,
+}
+
+impl<'s> Builder<'s> {
+    pub fn new(spec: &'s Spec, now: i64) -> Self {
+        Self { spec, now, rows: Vec::new(), repeats: 0, faults: Vec::new() }
+    }
+
+    pub fn series(&self) -> &'s [String] {
+        &self.spec.input.series
+    }
+
+    /// Records a fault. It is an error, which ends the reading, once there are too many.
+    pub fn refuse(&mut self, fault: Fault) -> Result<(), Rejection> {
+        self.faults.push(fault);
+        if self.faults.len() < MAX_FAULTS {
+            Ok(())
+        } else {
+            Err(Rejection::Invalid(std::mem::take(&mut self.faults)))
+        }
+    }
+
+    /// Adds a row from its fields, each with its name in the body and its text.
+    pub fn push<'t>(
+        &mut self,
+        place: Place,
+        fields: impl Iterator<Item = (Field, &'t str, &'t str)>,
+    ) -> Result<(), Rejection> {
+        let faults_before = self.faults.len();
+        let mut row = Observation { at: None, cells: vec![Cell::MISSING; self.series().len()] };
+        for (field, name, text) in fields {
+            if let Err(detail) = field.set(&mut row, text) {
+                self.refuse(place.fault(Some(name), detail))?;
+            }
+        }
+        for (index, (name, cell)) in self.series().iter().zip(&row.cells).enumerate() {
+            if let Err(detail) = self.spec.check_cell(index, cell) {
+                self.refuse(place.fault(Some(name), detail))?;
+            }
+        }
+        if self.faults.len() == faults_before {
+            match self.is_repeat(&row) {
+                Ok(true) => self.repeats += 1,
+                Ok(false) => self.rows.push((place, row)),
+                Err(detail) => self.refuse(place.fault(Some("at"), detail))?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether `row` repeats an earlier one exactly; an error if its date cannot follow those before it.
+    fn is_repeat(&self, row: &Observation) -> Result<bool, String> {
+        match (row.at, self.rows.last().map(|(_, previous)| previous.at)) {
+            (Some(at), _) if at > self.now + MAX_DAYS_AHEAD * time::DAY => Err(format!(
+                "{} is more than {MAX_DAYS_AHEAD} days in the future; check the year",
+                time::shortest(at)
+            )),
+            (Some(_), Some(None)) | (None, Some(Some(_))) => {
+                Err("some rows have a date and some have none; give one to all of them, or to none"
+                    .into())
+            }
+            (Some(at), Some(Some(previous))) if at <= previous => {
+                match self.rows.binary_search_by_key(&row.at, |(_, earlier)| earlier.at) {
+                    Ok(index) if self.rows[index].1.cells == row.cells => Ok(true),
+                    Ok(_) => Err(format!(
+                        "{} appears twice with different values; keep one",
+                        time::shortest(at)
+                    )),
+                    Err(_) => Err(format!(
+                        "{} is out of order, since it follows {}; sort the rows oldest first",
+                        time::shortest(at),
+                        time::shortest(previous),
+                    )),
+                }
+            }
+            _ => Ok(false),
+        }
+    }
+
+    pub fn finish(self, ignored_columns: Vec<String>) -> Result<Batch, Rejection> {
+        if !self.faults.is_empty() {
+            return Err(Rejection::Invalid(self.faults));
+        }
+        Ok(Batch { rows: self.rows, repeats: self.repeats, ignored_columns })
+    }
+}

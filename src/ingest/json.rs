@@ -1,0 +1,131 @@
+//! Rows in JSON and JSON Lines. Values stay text until their row is read, so a large body builds no tree.
+
+use std::{borrow::Cow, fmt};
+
+use serde::{
+    Deserialize, Deserializer,
+    de::{MapAccess, Visitor},
+};
+use serde_json::value::RawValue;
+
+use super::{
+    batch::{Batch, Builder},
+    fault::{Fault, Place, Rejection, excerpt, listed},
+    row::Field,
+};
+
+/// Reads `{"observations": [row, ...]}`, a bare array, or one row.
+pub fn read(text: &str, mut rows: Builder) -> Result<Batch, Rejection> {
+    let body: &RawValue = serde_json::from_str(text).map_err(unreadable)?;
+    let members =
+        serde_json::from_str::<Members>(body.get()).map_or(Vec::new(), |members| members.0);
+    let is_array = |value: &RawValue| value.get().starts_with('[');
+    let (array, elements) =
+        match members.iter().find(|(name, value)| name == "observations" && is_array(value)) {
+            Some(_) if members.len() > 1 => {
+                let names = listed(members.iter().map(|(name, _)| name.as_str()));
+                let detail =
+                    format!("the body has the fields {names}; it may only have `observations`");
+                return Err(Rejection::Invalid(vec![Fault {
+                    pointer: Some(String::new()),
+                    detail,
+                    ..Fault::default()
+                }]));
+            }
+            Some((_, elements)) => ("/observations", *elements),
+            None if is_array(body) => ("", body),
+            None => {
+                read_row(body.get(), Place::Body, &mut rows)?;
+                return rows.finish(Vec::new());
+            }
+        };
+    let elements: Vec<&RawValue> = serde_json::from_str(elements.get()).map_err(unreadable)?;
+    for (index, element) in elements.into_iter().enumerate() {
+        read_row(element.get(), Place::Element { array, index }, &mut rows)?;
+    }
+    rows.finish(Vec::new())
+}
+
+pub fn read_lines(text: &str, mut rows: Builder) -> Result<Batch, Rejection> {
+    let lines = (1..).zip(text.lines()).filter(|(_, row)| !row.trim().is_empty());
+    for (index, (line, row)) in lines.enumerate() {
+        read_row(row, Place::Line { index, line }, &mut rows)?;
+    }
+    rows.finish(Vec::new())
+}
+
+fn unreadable(error: serde_json::Error) -> Rejection {
+    Rejection::Unreadable(format!(
+        "The body is not valid JSON: {error}. A missing value is null, not NaN. \
+         For JSON Lines send Content-Type: application/x-ndjson, and for a table text/csv."
+    ))
+}
+
+fn read_row(text: &str, place: Place, rows: &mut Builder) -> Result<(), Rejection> {
+    let series = rows.series();
+    let members = match serde_json::from_str::<Members>(text) {
+        Ok(members) => members.0,
+        Err(error) => return rows.refuse(place.fault(None, error.to_string())),
+    };
+    let known = || listed(series.iter().map(String::as_str));
+    let mut fields: Vec<(Field, &str, Cow<str>)> = Vec::with_capacity(members.len());
+    for (name, value) in &members {
+        let entry = match Field::named(name, series) {
+            None => Err(format!(
+                "unknown series; a row holds `at` and this problem's series: {}",
+                known()
+            )),
+            Some(field) if fields.iter().any(|(seen, ..)| *seen == field) => {
+                Err("given twice; keep one".to_owned())
+            }
+            Some(field) => text_of(field, value).map(|text| (field, name.as_str(), text)),
+        };
+        match entry {
+            Ok(entry) => fields.push(entry),
+            Err(detail) => return rows.refuse(place.fault(Some(name), detail)),
+        }
+    }
+    let is_absent = |index: &usize| fields.iter().all(|(field, ..)| *field != Field::Value(*index));
+    if let Some(index) = (0..series.len()).find(is_absent) {
+        let detail = "the row lacks this series; give a number, or null if the value is missing";
+        return rows.refuse(place.fault(Some(&series[index]), detail.into()));
+    }
+    rows.push(place, fields.iter().map(|(field, name, text)| (*field, *name, text.as_ref())))
+}
+
+/// A value as it would stand in a table. Only a date loses its quotes, so a quoted number is refused.
+fn text_of(field: Field, value: &RawValue) -> Result<Cow<'_, str>, String> {
+    match value.get() {
+        "null" => Ok("".into()),
+        text if field == Field::At => {
+            serde_json::from_str::<String>(text).map(Cow::Owned).map_err(|_| {
+                format!("`{}` is not a date; give a string such as \"2024-03-01\"", excerpt(text))
+            })
+        }
+        text => Ok(text.into()),
+    }
+}
+
+/// An object's members in order. Unlike a map, it keeps a name that is given twice.
+struct Members<'a>(Vec<(String, &'a RawValue)>);
+
+impl<'de> Deserialize<'de> for Members<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Members(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Members<'de> {
+    type Value = Self;
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("a row: an object with a number for each series")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some(member) = map.next_entry()? {
+            self.0.push(member);
+        }
+        Ok(self)
+    }
+}

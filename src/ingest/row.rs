@@ -1,0 +1,82 @@
+//! The flat form of a row: `at`, and for each series its value and flags.
+
+use serde_json::{Map, Value};
+
+use super::{fault::excerpt, time};
+use crate::problem::Observation;
+
+const CENSORED: &str = "_censored";
+const EXPOSURE: &str = "_exposure";
+
+/// What a name in a row stands for. The index is that of a series.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Field {
+    At,
+    Value(usize),
+    Censored(usize),
+    Exposure(usize),
+}
+
+impl Field {
+    pub fn named(name: &str, series: &[String]) -> Option<Self> {
+        let index = |name: &str| series.iter().position(|known| known == name);
+        index(name)
+            .map(Self::Value)
+            .or_else(|| (name == "at").then_some(Self::At))
+            .or_else(|| index(name.strip_suffix(CENSORED)?).map(Self::Censored))
+            .or_else(|| index(name.strip_suffix(EXPOSURE)?).map(Self::Exposure))
+    }
+
+    /// Writes `text` into this field of `row`. Empty text leaves the field at its default.
+    pub fn set(self, row: &mut Observation, text: &str) -> Result<(), String> {
+        if text.is_empty() {
+            return Ok(());
+        }
+        let refusal = |expected: &str| format!("`{}` is not {expected}", excerpt(text));
+        let number = || text.parse::<f64>().ok().filter(|number| number.is_finite());
+        match self {
+            Self::At => {
+                let expected =
+                    "an ISO 8601 date; write it as in 2024-03-01 or 2024-03-01T08:00:00Z";
+                row.at = Some(time::parse(text).ok_or_else(|| refusal(expected))?);
+            }
+            Self::Value(series) => {
+                let expected = "a finite number; a missing value is null or an empty cell";
+                row.cells[series].value = Some(number().ok_or_else(|| refusal(expected))?);
+            }
+            Self::Censored(series) => {
+                row.cells[series].censored = match text.to_ascii_lowercase().as_str() {
+                    "true" | "1" => true,
+                    "false" | "0" => false,
+                    _ => return Err(refusal("true or false")),
+                };
+            }
+            Self::Exposure(series) => {
+                let share = number().filter(|share| (0.0..=1.0).contains(share));
+                row.cells[series].exposure = share.ok_or_else(|| refusal("a share from 0 to 1"))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Rows in the form in which they may be sent. Times are plain dates if all of them are at midnight.
+pub fn to_json(rows: &[Observation], series: &[String]) -> Vec<Map<String, Value>> {
+    let daily = rows.iter().filter_map(|row| row.at).all(|at| at % time::DAY == 0);
+    let format = if daily { time::shortest } else { time::timestamp };
+    let flatten = |row: &Observation| {
+        let mut fields = Map::new();
+        fields.extend(row.at.map(|at| ("at".to_owned(), format(at).into())));
+        for (name, cell) in series.iter().zip(&row.cells) {
+            fields.insert(name.clone(), cell.value.into());
+            if cell.censored {
+                fields.insert(format!("{name}{CENSORED}"), true.into());
+            }
+            if cell.exposure != 1.0 {
+                fields.insert(format!("{name}{EXPOSURE}"), cell.exposure.into());
+            }
+        }
+        fields
+    };
+    rows.iter().map(flatten).collect()
+}
