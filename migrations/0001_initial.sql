@@ -1,0 +1,45 @@
+-- Times are Unix milliseconds. Documents are JSON text, so that the file can be read with any SQLite tool.
+
+CREATE TABLE problems (
+    -- Never reused, so a stage that outlives its problem cannot write to a successor of the same name.
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    name       TEXT    NOT NULL UNIQUE,
+    spec       TEXT    NOT NULL,
+    paused     INTEGER NOT NULL DEFAULT 0,
+    created_at INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE observations (
+    problem_id INTEGER NOT NULL REFERENCES problems ON DELETE CASCADE,
+    position   INTEGER NOT NULL, -- from 0, with no gaps
+    at         INTEGER,
+    cells      TEXT    NOT NULL, -- one per series: a number, null, or {value, censored, exposure}
+    PRIMARY KEY (problem_id, position)
+) STRICT, WITHOUT ROWID;
+
+CREATE UNIQUE INDEX observations_by_time ON observations (problem_id, at) WHERE at IS NOT NULL;
+
+CREATE TABLE decisions (
+    problem_id   INTEGER NOT NULL REFERENCES problems ON DELETE CASCADE,
+    stage        INTEGER NOT NULL, -- from 1
+    observations INTEGER NOT NULL,
+    decided_at   INTEGER NOT NULL,
+    body         TEXT    NOT NULL,
+    PRIMARY KEY (problem_id, stage)
+) STRICT;
+
+CREATE TABLE simulations (
+    id         INTEGER PRIMARY KEY,
+    problem_id INTEGER NOT NULL REFERENCES problems ON DELETE CASCADE,
+    stage      INTEGER NOT NULL,
+    body       TEXT    NOT NULL
+) STRICT;
+
+CREATE INDEX simulations_by_problem ON simulations (problem_id);
+
+-- What the latest stage of each problem left behind.
+CREATE TABLE checkpoints (
+    problem_id INTEGER PRIMARY KEY REFERENCES problems ON DELETE CASCADE,
+    model      TEXT NOT NULL,
+    engine     BLOB NOT NULL -- a cache: another version rebuilds it from the simulations
+) STRICT;

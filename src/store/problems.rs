@@ -1,0 +1,80 @@
+//! The problems and their specs.
+
+use chrono::Utc;
+
+use super::{Result, Store, StoreError};
+use crate::problem::Spec;
+
+pub type ProblemId = i64;
+
+pub struct ProblemRecord {
+    pub id: ProblemId,
+    pub name: String,
+    pub spec: Spec,
+    pub paused: bool,
+    pub created_at: i64,
+    pub observations: u64,
+}
+
+impl Store {
+    pub async fn problems(&self) -> Result<Vec<ProblemRecord>> {
+        let rows: Vec<(i64, String, String, bool, i64, u64)> = sqlx::query_as(
+            "SELECT id, name, spec, paused, created_at,
+                    coalesce((SELECT max(position) FROM observations WHERE problem_id = problems.id) + 1, 0)
+             FROM problems ORDER BY id",
+        )
+        .fetch_all(&self.readers)
+        .await?;
+        rows.into_iter()
+            .map(|(id, name, spec, paused, created_at, observations)| {
+                let spec = Spec::parse(&serde_json::from_str(&spec)?).map_err(|errors| {
+                    StoreError::Spec {
+                        name: name.clone(),
+                        reason: errors
+                            .iter()
+                            .map(|error| format!("{}: {}; ", error.pointer, error.message))
+                            .collect(),
+                    }
+                })?;
+                Ok(ProblemRecord { id, name, spec, paused, created_at, observations })
+            })
+            .collect()
+    }
+
+    pub async fn create_problem(&self, name: String, spec: Spec) -> Result<ProblemRecord> {
+        let created_at = Utc::now().timestamp_millis();
+        let insert = sqlx::query("INSERT INTO problems (name, spec, created_at) VALUES (?, ?, ?)")
+            .bind(name.clone())
+            .bind(serde_json::to_string(&spec)?)
+            .bind(created_at);
+        let done = self
+            .write(|connection| Box::pin(async move { Ok(insert.execute(connection).await?) }))
+            .await?;
+        Ok(ProblemRecord {
+            id: done.last_insert_rowid(),
+            name,
+            spec,
+            paused: false,
+            created_at,
+            observations: 0,
+        })
+    }
+
+    pub async fn update_problem(&self, id: ProblemId, spec: &Spec, paused: bool) -> Result<()> {
+        let update = sqlx::query("UPDATE problems SET spec = ?, paused = ? WHERE id = ?")
+            .bind(serde_json::to_string(spec)?)
+            .bind(paused)
+            .bind(id);
+        self.write(|connection| Box::pin(async move { Ok(update.execute(connection).await?) }))
+            .await?;
+        Ok(())
+    }
+
+    /// Removes the problem with its observations, simulations and decisions.
+    pub async fn delete_problem(&self, id: ProblemId) -> Result<()> {
+        let delete = sqlx::query("DELETE FROM problems WHERE id = ?").bind(id);
+        self.write(|connection| Box::pin(async move { Ok(delete.execute(connection).await?) }))
+            .await?;
+        Ok(())
+    }
+}
