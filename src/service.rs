@@ -1,0 +1,197 @@
+//! What can be done to problems, whatever the caller. Each change is committed, then shown in memory, then scheduled.
+
+use std::{
+    collections::BTreeMap,
+    num::NonZero,
+    ops::Bound,
+    path::Path,
+    sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard},
+    time::Duration,
+};
+
+use serde_json::Value;
+use tokio::sync::{Mutex, watch};
+
+use crate::{
+    ingest::{Batch, Rejection},
+    problem::{FieldError, Spec},
+    store::{Appended, Store, StoreError},
+    worker::{Problem, Scheduler},
+};
+
+#[derive(Debug, thiserror::Error)]
+pub enum ServiceError {
+    #[error(
+        "There is no problem named `{0}`. Create it with PUT, or list the problems at /v1/problems."
+    )]
+    NotFound(String),
+    #[error(
+        "`{0}` exists with another spec. PATCH its budget, DELETE it first, or choose another name."
+    )]
+    SpecConflict(String),
+    #[error("the spec is not valid")]
+    Spec(Vec<FieldError>),
+    #[error("the rows were refused")]
+    Rows(Rejection),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+type Result<T> = std::result::Result<T, ServiceError>;
+type Catalog = BTreeMap<String, Arc<Problem>>;
+
+pub struct Service {
+    pub store: Store,
+    scheduler: Arc<Scheduler>,
+    catalog: RwLock<Catalog>,
+    /// Held while a problem is created, changed or deleted, so that memory and the database agree on the order.
+    editing: Mutex<()>,
+    stopping: watch::Sender<bool>,
+}
+
+impl Service {
+    /// Opens the database and resumes every problem that has undecided rows.
+    pub async fn open(path: &Path) -> Result<Arc<Self>> {
+        let store = Store::open(path).await?;
+        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+        let scheduler = Scheduler::new(store.clone(), cores);
+        let mut decisions = store.latest_decisions().await?;
+        let mut catalog = Catalog::new();
+        for record in store.problems().await? {
+            let decision = decisions.remove(&record.id);
+            let problem = Problem::new(record, decision);
+            scheduler.update(&problem, |_| {});
+            catalog.insert(problem.name.clone(), problem);
+        }
+        let (catalog, stopping) = (RwLock::new(catalog), watch::Sender::new(false));
+        Ok(Arc::new(Self { store, scheduler, catalog, editing: Mutex::new(()), stopping }))
+    }
+
+    pub fn problem(&self, name: &str) -> Result<Arc<Problem>> {
+        self.catalog().get(name).cloned().ok_or_else(|| ServiceError::NotFound(name.to_owned()))
+    }
+
+    /// The problems whose names follow `after`, in order.
+    pub fn problems(&self, after: &str, limit: usize) -> Vec<Arc<Problem>> {
+        let catalog = self.catalog();
+        let following = catalog.range::<str, _>((Bound::Excluded(after), Bound::Unbounded));
+        following.take(limit).map(|(_, problem)| problem.clone()).collect()
+    }
+
+    /// Returns the problem, and whether it is new.
+    pub async fn create(
+        self: Arc<Self>,
+        name: String,
+        spec: &Value,
+    ) -> Result<(Arc<Problem>, bool)> {
+        let spec = Spec::parse(spec).map_err(ServiceError::Spec)?;
+        uncancellable(async move {
+            let _editing = self.editing.lock().await;
+            if let Ok(existing) = self.problem(&name) {
+                let is_same = *existing.snapshot().spec == spec;
+                return if is_same {
+                    Ok((existing, false))
+                } else {
+                    Err(ServiceError::SpecConflict(name))
+                };
+            }
+            let problem = Problem::new(self.store.create_problem(name.clone(), spec).await?, None);
+            self.catalog_mut().insert(name, problem.clone());
+            Ok((problem, true))
+        })
+        .await
+    }
+
+    /// Changes the budget from the next stage on, pauses or resumes, and lets a failed stage be tried again.
+    pub async fn change(
+        self: Arc<Self>,
+        name: String,
+        budget: Option<Value>,
+        paused: Option<bool>,
+    ) -> Result<Arc<Problem>> {
+        uncancellable(async move {
+            let _editing = self.editing.lock().await;
+            let problem = self.problem(&name)?;
+            let before = problem.snapshot();
+            let spec = match budget {
+                Some(budget) => {
+                    Arc::new(before.spec.with_budget(&budget).map_err(ServiceError::Spec)?)
+                }
+                None => before.spec,
+            };
+            let paused = paused.unwrap_or(before.paused);
+            self.store.update_problem(problem.id, &spec, paused).await?;
+            self.scheduler.update(&problem, |state| {
+                state.spec = spec;
+                state.paused = paused;
+                state.failure = None;
+            });
+            Ok(problem)
+        })
+        .await
+    }
+
+    pub async fn delete(self: Arc<Self>, name: String) -> Result<()> {
+        uncancellable(async move {
+            let _editing = self.editing.lock().await;
+            let problem = self.problem(&name)?;
+            self.store.delete_problem(problem.id).await?;
+            self.catalog_mut().remove(&name);
+            self.scheduler.update(&problem, |state| state.deleted = true);
+            Ok(())
+        })
+        .await
+    }
+
+    pub async fn append(self: Arc<Self>, problem: Arc<Problem>, batch: Batch) -> Result<Appended> {
+        uncancellable(async move {
+            let appended = match self.store.append(problem.id, batch).await {
+                Err(StoreError::Deleted) => {
+                    return Err(ServiceError::NotFound(problem.name.clone()));
+                }
+                outcome => outcome?.map_err(ServiceError::Rows)?,
+            };
+            // Concurrent appends may get here in either order.
+            self.scheduler.update(&problem, |state| {
+                state.observations = state.observations.max(appended.total)
+            });
+            Ok(appended)
+        })
+        .await
+    }
+
+    /// Waits, for at most `limit`, until the rows stored now have been decided on.
+    pub async fn wait_for_decision(&self, problem: &Problem, limit: Duration) {
+        tokio::select! {
+            () = problem.settled() => {}
+            () = tokio::time::sleep(limit) => {}
+            () = self.stopped() => {}
+        }
+    }
+
+    /// Starts no more stages and releases the waiting requests.
+    pub fn stop(&self) {
+        self.scheduler.stop();
+        self.stopping.send_replace(true);
+    }
+
+    pub async fn stopped(&self) {
+        // The sender is a field of `self`, so the channel cannot close.
+        let _ = self.stopping.subscribe().wait_for(|stopping| *stopping).await;
+    }
+
+    fn catalog(&self) -> RwLockReadGuard<'_, Catalog> {
+        self.catalog.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn catalog_mut(&self) -> RwLockWriteGuard<'_, Catalog> {
+        self.catalog.write().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// A client that hangs up drops its handler, which must not come between a commit and its effect in memory.
+async fn uncancellable<T: Send + 'static>(
+    work: impl Future<Output = Result<T>> + Send + 'static,
+) -> Result<T> {
+    tokio::spawn(work).await.map_err(StoreError::from)?
+}

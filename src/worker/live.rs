@@ -1,0 +1,145 @@
+//! A problem as the running service knows it: enough to answer for its status and decision without the database.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+use tokio::sync::watch;
+use utoipa::ToSchema;
+
+use crate::{
+    problem::Spec,
+    stage::Engine,
+    store::{DecisionRecord, ProblemId, ProblemRecord},
+};
+
+pub struct Problem {
+    pub id: ProblemId,
+    pub name: String,
+    pub created_at: i64,
+    /// Follows the database: it is changed only after a commit, and each change wakes the waiting requests.
+    pub state: watch::Sender<State>,
+}
+
+#[derive(Clone)]
+pub struct State {
+    pub spec: Arc<Spec>,
+    pub paused: bool,
+    pub deleted: bool,
+    pub observations: u64,
+    pub decision: Option<Arc<DecisionRecord>>,
+    pub failure: Option<Failure>,
+    pub(super) activity: Activity,
+    rows_needed: u64,
+}
+
+/// Why the latest stage gave no decision.
+#[derive(Clone)]
+pub struct Failure {
+    pub reason: Arc<str>,
+    /// The rows that the stage had, if the same rows would make it fail again.
+    pub observations: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Activity {
+    Idle,
+    Queued,
+    Running,
+}
+
+/// What a problem is doing.
+#[derive(Serialize, ToSchema)]
+pub struct Status {
+    pub state: Phase,
+    /// The same in a sentence. After a failed stage it gives the cause.
+    pub detail: String,
+}
+
+#[derive(Clone, Copy, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Phase {
+    Collecting,
+    Queued,
+    Running,
+    Ready,
+    Paused,
+    Failed,
+}
+
+impl Problem {
+    pub fn new(record: ProblemRecord, decision: Option<DecisionRecord>) -> Arc<Self> {
+        let state = State {
+            rows_needed: Engine::new(&record.spec).rows_needed() as u64,
+            spec: Arc::new(record.spec),
+            paused: record.paused,
+            deleted: false,
+            observations: record.observations,
+            decision: decision.map(Arc::new),
+            failure: None,
+            activity: Activity::Idle,
+        };
+        Arc::new(Self {
+            id: record.id,
+            name: record.name,
+            created_at: record.created_at,
+            state: watch::Sender::new(state),
+        })
+    }
+
+    pub fn snapshot(&self) -> State {
+        self.state.borrow().clone()
+    }
+
+    /// Returns once a decision covers the rows stored now, their stage has failed, or the problem is deleted.
+    pub async fn settled(&self) {
+        let rows = self.state.borrow().observations;
+        let mut changes = self.state.subscribe();
+        // The sender is a field of `self`, so the channel cannot close.
+        let _ = changes.wait_for(|state| state.deleted || state.is_settled(rows)).await;
+    }
+}
+
+impl State {
+    /// The number of the latest decided stage; 0 before the first.
+    pub fn stage(&self) -> u64 {
+        self.decision.as_ref().map_or(0, |decision| decision.stage)
+    }
+
+    fn is_settled(&self, rows: u64) -> bool {
+        self.decision.as_ref().is_some_and(|decision| decision.observations >= rows)
+            || self.failure.as_ref().is_some_and(|failure| failure.observations >= Some(rows))
+    }
+
+    pub(super) fn is_due(&self) -> bool {
+        !self.paused
+            && !self.deleted
+            && self.observations >= self.rows_needed
+            && !self.is_settled(self.observations)
+    }
+
+    pub fn status(&self) -> Status {
+        let (rows, needed, next) = (self.observations, self.rows_needed, self.stage() + 1);
+        let (state, detail) = if self.paused {
+            (
+                Phase::Paused,
+                "The problem is paused. PATCH it with {\"paused\": false} to resume.".to_owned(),
+            )
+        } else if let Some(Failure { reason, observations }) = &self.failure {
+            let retry = if observations.is_some() { "on the next row or PATCH" } else { "shortly" };
+            (Phase::Failed, format!("Stage {next} failed: {reason}. It is tried again {retry}."))
+        } else if rows < needed {
+            let more = needed - rows;
+            (
+                Phase::Collecting,
+                format!("Too few rows: {rows} stored, {needed} needed. Send {more} more."),
+            )
+        } else if self.is_settled(rows) {
+            (Phase::Ready, "The decision covers every stored row.".to_owned())
+        } else if self.activity == Activity::Running {
+            (Phase::Running, format!("Stage {next} is running."))
+        } else {
+            (Phase::Queued, format!("Stage {next} is waiting for its turn."))
+        };
+        Status { state, detail }
+    }
+}
