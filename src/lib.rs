@@ -1,9 +1,20 @@
 //! Regimen: a decision service for a changing world.
+//!
+//! The product is the `regimen` command and its HTTP API, so this library exports only the command's entry point.
+//! `docs/architecture.md` describes the modules.
 
+mod cli;
+mod http;
+mod ingest;
 mod input;
 mod math;
 mod optimize;
 mod problem;
+mod service;
 mod simulate;
 mod stage;
+mod store;
 mod surrogate;
+mod worker;
+
+pub use cli::run;

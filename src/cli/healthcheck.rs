@@ -1,0 +1,23 @@
+//! `regimen healthcheck`: a probe for containers, whose image holds no curl.
+
+use std::time::Duration;
+
+use super::{DEFAULT_LISTEN, Outcome};
+
+const TIMEOUT: Duration = Duration::from_secs(5);
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// The service's address
+    #[arg(long, env = "REGIMEN_URL", default_value_t = format!("http://{DEFAULT_LISTEN}"))]
+    url: String,
+}
+
+pub fn run(options: &Options) -> Outcome {
+    let url = format!("{}/readyz", options.url.trim_end_matches('/').trim_end_matches("/readyz"));
+    // A proxy from the environment would be asked about its own loopback.
+    let request = ureq::get(&url).config().proxy(None).timeout_global(Some(TIMEOUT)).build();
+    request.call().map_err(|error| format!("{url} is not ready: {error}"))?;
+    println!("ready");
+    Ok(())
+}

@@ -1,0 +1,73 @@
+//! Extractors whose rejections are problem documents.
+
+use std::sync::Arc;
+
+use axum::{
+    body::Bytes,
+    extract::{FromRequest, FromRequestParts, Path, Query, Request},
+    http::{StatusCode, request::Parts},
+};
+use serde::{Deserialize, de::DeserializeOwned};
+use serde_json::Value;
+use utoipa::IntoParams;
+
+use super::{
+    App,
+    error::{ApiError, ApiResult},
+};
+use crate::worker::Problem;
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct Name {
+    /// The problem's name: up to 64 letters, digits, `-`, `_` and `.`, starting with a letter or a digit.
+    #[param(example = "widgets")]
+    pub name: String,
+}
+
+impl FromRequestParts<App> for Name {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> ApiResult<Self> {
+        Ok(Path::from_request_parts(parts, app).await?.0)
+    }
+}
+
+/// The existing problem that the path names.
+pub struct Named(pub Arc<Problem>);
+
+impl FromRequestParts<App> for Named {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> ApiResult<Self> {
+        Ok(Self(app.problem(&Name::from_request_parts(parts, app).await?.name)?))
+    }
+}
+
+/// The query string.
+pub struct Params<T>(pub T);
+
+impl<T: DeserializeOwned> FromRequestParts<App> for Params<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> ApiResult<Self> {
+        Ok(Self(Query::try_from_uri(&parts.uri)?.0))
+    }
+}
+
+/// A JSON body, whatever its `Content-Type`: curl sends a form's by default.
+pub struct Document(pub Value);
+
+impl FromRequest<App> for Document {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, app: &App) -> ApiResult<Self> {
+        let body = Bytes::from_request(request, app).await?;
+        serde_json::from_slice(crate::ingest::without_bom(&body)).map(Self).map_err(|error| {
+            ApiError::new(
+                StatusCode::BAD_REQUEST,
+                format!("The body is not valid JSON: {error}. Send one JSON object."),
+            )
+        })
+    }
+}

@@ -1,0 +1,62 @@
+//! The routes. Each is registered once, which gives both its handler and its place in the OpenAPI document.
+
+mod auth;
+mod decisions;
+mod error;
+mod extract;
+mod health;
+mod observations;
+mod openapi;
+mod paging;
+mod problems;
+
+use std::sync::Arc;
+
+use axum::{Router, extract::DefaultBodyLimit, middleware};
+use utoipa_axum::{router::OpenApiRouter, routes};
+use utoipa_swagger_ui::{Config, SwaggerUi};
+
+use crate::service::Service;
+
+type App = Arc<Service>;
+
+/// The whole HTTP interface. With a `token`, the routes under `/v1` require it.
+pub fn router(service: App, token: Option<String>) -> Router {
+    let (mut router, document) = documented_routes();
+    // With no validator, the page fetches nothing from outside.
+    let docs = SwaggerUi::new("/docs")
+        .url("/openapi.json", document)
+        .config(Config::default().validator_url("none"));
+    router = router
+        .merge(docs)
+        .fallback(error::no_route)
+        .method_not_allowed_fallback(error::wrong_method);
+    if let Some(token) = token {
+        router =
+            router.layer(middleware::from_fn_with_state(Arc::from(token), auth::require_token));
+    }
+    router.with_state(service)
+}
+
+fn documented_routes() -> (Router<App>, utoipa::openapi::OpenApi) {
+    let uploads = OpenApiRouter::new()
+        .routes(routes!(observations::append_observations, observations::list_observations))
+        .layer(DefaultBodyLimit::max(observations::MAX_BODY_BYTES));
+    let (router, document) = OpenApiRouter::with_openapi(openapi::base())
+        .routes(routes!(problems::list_problems))
+        .routes(routes!(
+            problems::create_problem,
+            problems::get_problem,
+            problems::change_problem,
+            problems::delete_problem
+        ))
+        .merge(uploads)
+        .routes(routes!(decisions::get_decision))
+        .routes(routes!(decisions::list_decisions))
+        .routes(routes!(decisions::list_simulations))
+        .routes(routes!(decisions::get_model))
+        .routes(routes!(health::healthz))
+        .routes(routes!(health::readyz))
+        .split_for_parts();
+    (router, openapi::complete(document))
+}
