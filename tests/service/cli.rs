@@ -1,0 +1,71 @@
+use serde_json::Value;
+
+use crate::harness::{Server, eventually, read, regimen};
+
+#[test]
+fn the_demo_serves_decisions_that_change() {
+    let server = Server::start_with(&[("REGIMEN_DEMO", "1")]);
+    for name in ["demo-inventory", "demo-newsvendor", "demo-portfolio"] {
+        let decision = || {
+            let reply = server.get(&format!("/v1/problems/{name}/decision?wait=60"));
+            (reply.status == 200).then(|| reply.json(200)["decision"].clone())
+        };
+        let first = eventually(decision);
+        eventually(|| decision().filter(|later| *later != first));
+    }
+}
+
+#[test]
+fn a_token_guards_the_api_but_not_the_probes() {
+    let server = Server::start_with(&[("REGIMEN_TOKEN", "open-sesame")]);
+    let with = |value| server.request("GET", "/v1/problems", &[("authorization", value)], "");
+    server.get("/v1/problems").error(401, "Bearer");
+    with("Bearer open").error(401, "wrong");
+    with("Bearer open-sesame").json(200);
+    server.get("/healthz").json(200);
+    server.get("/readyz").json(200);
+}
+
+#[test]
+fn the_reference_is_served_from_the_binary() {
+    let server = Server::start();
+    let committed: Value = serde_json::from_str(&read("openapi/openapi.json")).unwrap();
+    assert!(server.get("/openapi.json").json(200) == committed);
+    let page = server.get("/docs");
+    assert!(
+        page.text.contains("swagger-ui-bundle.js") && !page.text.contains("://"),
+        "{}",
+        page.text
+    );
+    assert_eq!(server.get("/docs/swagger-ui-bundle.js").status, 200);
+    let settings = server.get("/docs/swagger-initializer.js").text;
+    assert!(
+        settings.contains(r#""validatorUrl": "none""#) && settings.contains("/openapi.json"),
+        "{settings}"
+    );
+}
+
+#[test]
+fn a_taken_port_is_an_error_that_names_the_cure() {
+    let server = Server::start();
+    let output = regimen()
+        .args(["serve", "--listen", server.url.trim_start_matches("http://")])
+        .output()
+        .unwrap();
+    assert!(!output.status.success());
+    assert!(String::from_utf8_lossy(&output.stderr).contains("--listen"));
+}
+
+#[cfg(unix)]
+#[test]
+fn the_health_check_passes_until_a_signal_stops_the_service_cleanly() {
+    let mut server = Server::start();
+    let url = server.url.clone();
+    let is_ready =
+        || regimen().args(["healthcheck", "--url", &url]).output().unwrap().status.success();
+    assert!(is_ready());
+    let signal = format!("kill -TERM {}", server.process.id());
+    assert!(std::process::Command::new("sh").args(["-c", &signal]).status().unwrap().success());
+    assert!(server.process.wait().unwrap().success());
+    assert!(!is_ready());
+}

@@ -1,0 +1,250 @@
+//! A service in a process of its own, a client for it, and generated streams.
+
+use std::{
+    fs,
+    io::{BufRead, BufReader},
+    path::Path,
+    process::{Child, Command, Stdio},
+    thread,
+    time::{Duration, Instant},
+};
+
+use rand::{RngExt, SeedableRng};
+use rand_distr::Exp1;
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+use ureq::http::{HeaderMap, Request};
+
+/// Only a hung service takes this long.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+/// The binary, with none of the developer's own settings.
+pub fn regimen() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_regimen"));
+    for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("REGIMEN_")) {
+        command.env_remove(name);
+    }
+    command
+}
+
+pub struct Server {
+    pub url: String,
+    pub process: Child,
+    folder: TempDir,
+    agent: ureq::Agent,
+}
+
+impl Server {
+    pub fn start() -> Self {
+        Self::start_with(&[])
+    }
+
+    /// Starts with these environment variables.
+    pub fn start_with(settings: &[(&str, &str)]) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let (process, url) = spawn(folder.path(), settings);
+        let config = ureq::Agent::config_builder()
+            .http_status_as_error(false)
+            .proxy(None)
+            .timeout_global(Some(PATIENCE));
+        Self { url, process, folder, agent: config.build().into() }
+    }
+
+    /// Starts with one problem, `p`, of this spec.
+    pub fn with_problem(spec: &Value) -> Self {
+        let server = Self::start();
+        server.create("p", spec);
+        server
+    }
+
+    /// Kills the process as `kill -9` does, and starts another on the same file.
+    pub fn crash_and_restart(&mut self) {
+        self.kill();
+        (self.process, self.url) = spawn(self.folder.path(), &[]);
+    }
+
+    /// Runs SQL on the service's file from outside, to bring about a fault.
+    pub fn tamper(&self, sql: &'static str) {
+        use sqlx::{ConnectOptions, sqlite::SqliteConnectOptions};
+        tokio::runtime::Runtime::new().unwrap().block_on(async {
+            let options =
+                SqliteConnectOptions::new().filename(self.folder.path().join("regimen.db"));
+            sqlx::raw_sql(sql).execute(&mut options.connect().await.unwrap()).await.unwrap();
+        });
+    }
+
+    fn kill(&mut self) {
+        // It may have exited already.
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+
+    pub fn request(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &str) -> Reply {
+        let request = Request::builder().method(method).uri(format!("{}{path}", self.url));
+        let request =
+            headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
+        let mut response = self.agent.run(request.body(body).unwrap()).unwrap();
+        let text = response.body_mut().read_to_string().unwrap();
+        Reply { status: response.status().as_u16(), headers: response.headers().clone(), text }
+    }
+
+    pub fn get(&self, path: &str) -> Reply {
+        self.request("GET", path, &[], "")
+    }
+
+    pub fn send(&self, method: &str, path: &str, body: &Value) -> Reply {
+        self.request(method, path, &[("content-type", "application/json")], &body.to_string())
+    }
+
+    pub fn create(&self, name: &str, spec: &Value) -> Value {
+        self.send("PUT", &format!("/v1/problems/{name}"), spec).json(201)
+    }
+
+    pub fn problem(&self, name: &str) -> Value {
+        self.get(&format!("/v1/problems/{name}")).json(200)
+    }
+
+    pub fn change(&self, name: &str, change: &Value) -> Value {
+        self.send("PATCH", &format!("/v1/problems/{name}"), change).json(200)
+    }
+
+    pub fn upload(&self, name: &str, content_type: &str, body: &str) -> Reply {
+        self.request(
+            "POST",
+            &format!("/v1/problems/{name}/observations"),
+            &[("content-type", content_type)],
+            body,
+        )
+    }
+
+    pub fn append(&self, name: &str, rows: &[Value]) -> Value {
+        self.upload(name, "application/json", &json!(rows).to_string()).json(200)
+    }
+
+    /// The decision that covers every stored row.
+    pub fn fresh_decision(&self, name: &str) -> Value {
+        let decision = self.get(&format!("/v1/problems/{name}/decision?wait=110")).json(200);
+        assert_eq!(decision["stale"], false, "{}", self.problem(name)["status"]);
+        decision
+    }
+
+    /// Appends `rows` and returns the decision that follows.
+    pub fn step(&self, name: &str, rows: &[Value]) -> Value {
+        self.append(name, rows);
+        self.fresh_decision(name)
+    }
+
+    /// Every item of the list at `path`, fetched `limit` at a time.
+    pub fn list(&self, path: &str, limit: usize) -> Vec<Value> {
+        let plural = path.rsplit('/').next().unwrap();
+        let (mut items, mut cursor) = (Vec::new(), String::new());
+        loop {
+            let page = self.get(&format!("{path}?limit={limit}{cursor}")).json(200);
+            let found = page[plural].as_array().unwrap();
+            assert!(found.len() <= limit);
+            items.extend_from_slice(found);
+            match page["next_cursor"].as_str() {
+                Some(next) => cursor = format!("&cursor={next}"),
+                None => return items,
+            }
+        }
+    }
+
+    /// Waits until the problem's status is in `state`, and returns the status's detail.
+    pub fn await_state(&self, name: &str, state: &str) -> String {
+        eventually(|| {
+            let status = &self.problem(name)["status"];
+            (status["state"] == state).then(|| status["detail"].as_str().unwrap().to_owned())
+        })
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}
+
+fn spawn(folder: &Path, settings: &[(&str, &str)]) -> (Child, String) {
+    let mut command = regimen();
+    command
+        .args(["serve", "--listen", "127.0.0.1:0"])
+        .current_dir(folder)
+        .envs(settings.iter().copied());
+    let mut process = command.stderr(Stdio::piped()).spawn().unwrap();
+    let mut log = BufReader::new(process.stderr.take().unwrap())
+        .lines()
+        .map_while(Result::ok)
+        .inspect(|line| eprintln!("{line}"));
+    let url = log.find_map(|line| Some(line.split_once("listening on ")?.1.to_owned()));
+    thread::spawn(move || log.count());
+    (process, url.expect("the service did not start"))
+}
+
+pub struct Reply {
+    pub status: u16,
+    pub text: String,
+    headers: HeaderMap,
+}
+
+impl Reply {
+    pub fn header(&self, name: &str) -> &str {
+        self.headers.get(name).map_or("", |value| value.to_str().unwrap())
+    }
+
+    #[track_caller]
+    pub fn json(&self, status: u16) -> Value {
+        assert_eq!(self.status, status, "{}", self.text);
+        serde_json::from_str(&self.text).unwrap()
+    }
+
+    /// The problem document, whose detail must hold `words`.
+    #[track_caller]
+    pub fn error(&self, status: u16, words: &str) -> Value {
+        let document = self.json(status);
+        assert_eq!(self.header("content-type"), "application/problem+json");
+        assert_eq!(document["status"], status);
+        assert!(document["detail"].as_str().unwrap().contains(words), "no `{words}` in {document}");
+        document
+    }
+}
+
+#[track_caller]
+pub fn eventually<T>(mut probe: impl FnMut() -> Option<T>) -> T {
+    let start = Instant::now();
+    loop {
+        if let Some(found) = probe() {
+            return found;
+        }
+        assert!(start.elapsed() < PATIENCE, "it never happened");
+        thread::sleep(Duration::from_millis(2));
+    }
+}
+
+/// A file of the repository.
+pub fn read(path: &str) -> String {
+    fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(path)).unwrap()
+}
+
+/// The example inventory problem: exponential `demand` in two regimes.
+pub fn inventory() -> Value {
+    serde_json::from_str(&read("examples/inventory.json")).unwrap()
+}
+
+/// Exponential demand in spells, each given as (periods, mean).
+pub fn demand(seed: u64, spells: &[(usize, f64)]) -> Vec<Value> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let means = spells.iter().flat_map(|&(periods, mean)| std::iter::repeat_n(mean, periods));
+    means.map(|mean| json!({"demand": mean * rng.sample::<f64, _>(Exp1)})).collect()
+}
+
+/// A history that has seen both regimes twice, and ends in the high one.
+pub fn history(seed: u64) -> Vec<Value> {
+    demand(seed, &[(25, 1.0), (25, 20.0), (25, 1.0), (25, 20.0)])
+}
+
+#[track_caller]
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+}
