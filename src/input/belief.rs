@@ -1,6 +1,7 @@
 //! What is believed about the next period. Optimizers know nothing else of the input model.
 
 use super::Inputs;
+use crate::math::random::{Rng, systematic};
 use crate::math::stats::extent;
 use crate::simulate::InputScale;
 
@@ -30,6 +31,14 @@ impl Belief {
             .iter()
             .for_each(|component| probabilities[component.regime] += component.weight);
         probabilities
+    }
+
+    /// So many components of one regime, evenly spread by weight.
+    pub fn pick_in_regime(&self, regime: usize, count: usize, rng: &mut Rng) -> Vec<usize> {
+        let weight = |component: &Component| {
+            if component.regime == regime { component.weight.max(1e-200) } else { 0.0 }
+        };
+        systematic(&self.components.iter().map(weight).collect::<Vec<_>>(), count, rng)
     }
 
     /// Given a value for each component: each draw's weight, and the value that it expects of the next period.

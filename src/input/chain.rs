@@ -55,7 +55,7 @@ impl Chain {
         work.group_rows(transitions.initial().len());
         transitions.update(&work.path, rng);
         Self {
-            thetas: work.members.iter().map(|members| emission.estimate(members)).collect(),
+            thetas: work.members.iter().map(|members| emission.estimate(members, None)).collect(),
             transitions,
         }
     }

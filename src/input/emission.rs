@@ -16,8 +16,9 @@ pub trait Emission: Send + Sync {
     /// Adds ln p(row | θ) for each of these rows to `sums`. A missing value adds 0.
     fn add_log_likelihoods(&self, theta: &[f64], rows: Range<usize>, sums: &mut [f64]);
 
-    /// Parameters that fit these rows well, as a starting point. The rows may be few or none.
-    fn estimate(&self, members: &[usize]) -> Theta;
+    /// The parameters of highest likelihood for these rows, which may be few or none. Each row counts
+    /// once, or as much as its entry in `weights`.
+    fn estimate(&self, members: &[usize], weights: Option<&[f64]>) -> Theta;
 
     /// Moves θ by a Markov step that keeps its posterior given these rows; with no rows, its prior.
     fn update(&self, theta: &mut Theta, members: &[usize], rng: &mut Rng);

@@ -20,6 +20,14 @@ macro_rules! unrolled {
     };
 }
 
+/// What all the rows say of the hidden regimes.
+pub struct Smoothed {
+    /// For each regime and row: P(that regime at that row | all rows).
+    pub memberships: Vec<Vec<f64>>,
+    /// K × K: the expected number of transitions between each pair of regimes.
+    pub transition_counts: Vec<f64>,
+}
+
 /// The filter of one stretch of rows under one set of parameters. Its buffers are reused between runs.
 #[derive(Default)]
 pub struct Filter {
@@ -102,6 +110,32 @@ impl Filter {
             }
         }
         ln_likelihood + f64::ln(product)
+    }
+
+    /// The backward pass: P(j at t, k at t + 1 | all) = filteredₜ(j)·Aⱼₖ·smoothedₜ₊₁(k)/predictedₜ₊₁(k).
+    pub fn smooth(&self, transition: &[f64]) -> Smoothed {
+        let (regimes, length) = (self.regimes, self.ln_scales.len());
+        let mut smoothed = Smoothed {
+            memberships: vec![vec![0.0; length]; regimes],
+            transition_counts: vec![0.0; regimes * regimes],
+        };
+        for (row, filtered) in self.filtered.chunks_exact(regimes).enumerate().rev() {
+            for to in 0..regimes {
+                if row + 1 == length {
+                    smoothed.memberships[to][row] = filtered[to];
+                    continue;
+                }
+                let predicted: f64 =
+                    (0..regimes).map(|from| filtered[from] * transition[from * regimes + to]).sum();
+                let ratio = smoothed.memberships[to][row + 1] / predicted;
+                for from in 0..regimes {
+                    let joint = filtered[from] * transition[from * regimes + to] * ratio;
+                    smoothed.transition_counts[from * regimes + to] += joint;
+                    smoothed.memberships[from][row] += joint;
+                }
+            }
+        }
+        smoothed
     }
 
     /// Draws each row's regime, jointly, given all the rows.

@@ -44,8 +44,8 @@ impl Emission for Independent {
         });
     }
 
-    fn estimate(&self, members: &[usize]) -> Theta {
-        flatten(self.series.iter().map(|series| series.estimate(members)))
+    fn estimate(&self, members: &[usize], weights: Option<&[f64]>) -> Theta {
+        flatten(self.series.iter().map(|series| series.estimate(members, weights)))
     }
 
     fn update(&self, theta: &mut Theta, members: &[usize], rng: &mut Rng) {

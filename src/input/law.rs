@@ -1,5 +1,6 @@
 //! The distribution of the inputs in one period, as simulators see it.
 
+use rand::RngExt;
 use rand_distr::Distribution;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -25,6 +26,10 @@ pub struct Inputs {
 impl Inputs {
     pub fn independent(laws: Vec<Law>) -> Self {
         Self { laws }
+    }
+
+    pub fn source(&self) -> Source {
+        Source { samplers: self.laws.iter().map(|law| law.sampler()).collect() }
     }
 }
 
@@ -61,11 +66,26 @@ impl Law {
     }
 }
 
-/// A law, prepared for many draws.
+/// What a built-in simulator draws its inputs from.
+pub struct Source {
+    pub samplers: Vec<Sampler>,
+}
+
+/// A distribution, prepared for many draws.
 pub enum Sampler {
-    Exponential { mean: f64 },
-    Normal { mean: f64, sd: f64 },
+    Exponential {
+        mean: f64,
+    },
+    Normal {
+        mean: f64,
+        sd: f64,
+    },
     Poisson(rand_distr::Poisson<f64>),
+    /// One of the values, plus normal noise: a kernel density estimate, or with no noise the histogram.
+    Resample {
+        values: Vec<f64>,
+        bandwidth: f64,
+    },
 }
 
 impl Sampler {
@@ -75,6 +95,9 @@ impl Sampler {
             Self::Exponential { mean } => mean * standard_exponential(rng),
             Self::Normal { mean, sd } => mean + sd * standard_normal(rng),
             Self::Poisson(poisson) => poisson.sample(rng),
+            Self::Resample { values, bandwidth } => {
+                values[rng.random_range(0..values.len())] + bandwidth * standard_normal(rng)
+            }
         }
     }
 

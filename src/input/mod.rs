@@ -15,6 +15,7 @@ mod independent;
 mod labels;
 mod law;
 mod misfit;
+mod mle;
 mod model;
 mod posterior;
 mod prior;
@@ -24,7 +25,8 @@ mod transitions;
 
 pub use belief::{Belief, Component};
 pub use history::History;
-pub use law::{Inputs, Law};
+pub use law::{Inputs, Law, Sampler, Source};
+pub use mle::stationary;
 pub use model::{Fit, InputModel, rows_needed};
 pub use report::{Model, RegimeForecast};
 

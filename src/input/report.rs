@@ -22,7 +22,12 @@ pub struct Model {
     pub regimes: Vec<RegimeForecast>,
     /// Row j, column k: the probability that regime j is followed by regime k.
     pub transition: Vec<Vec<f64>>,
-    pub diagnostics: Diagnostics,
+    /// Left out under `mle`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub diagnostics: Option<Diagnostics>,
+    /// Under `mle`: that of the rows in the window, with the chain started from its stationary distribution.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log_likelihood: Option<f64>,
     pub warnings: Vec<String>,
 }
 
@@ -49,6 +54,16 @@ pub fn laws_of(belief: &Belief, regime: usize, series: usize) -> impl Iterator<I
         .iter()
         .filter(move |component| component.regime == regime)
         .map(move |component| component.inputs.laws[series])
+}
+
+pub fn diagnostics(belief: &Belief, draws: usize) -> Diagnostics {
+    let series = belief.components[0].inputs.laws.len();
+    let pairs =
+        (0..belief.regimes).flat_map(|regime| (0..series).map(move |series| (regime, series)));
+    Diagnostics::of(
+        draws,
+        pairs.map(|(regime, series)| laws_of(belief, regime, series).map(Law::mean).collect()),
+    )
 }
 
 pub fn regimes(belief: &Belief, names: &[String]) -> Vec<RegimeForecast> {

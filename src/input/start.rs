@@ -46,7 +46,7 @@ pub fn seeded_path(
     let blocks: Vec<&[usize]> = rows.chunks(block).collect();
     let fit_of_blocks = |members: &[usize]| {
         let mut sums = vec![0.0; rows.len()];
-        emission.add_log_likelihoods(&emission.estimate(members), 0..rows.len(), &mut sums);
+        emission.add_log_likelihoods(&emission.estimate(members, None), 0..rows.len(), &mut sums);
         sums.chunks(block).map(|sums| sums.iter().sum()).collect::<Vec<f64>>()
     };
     let pooled = fit_of_blocks(&rows);

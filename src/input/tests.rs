@@ -95,6 +95,15 @@ fn filter_and_path_sampler_equal_enumeration_of_all_paths() {
             assert!((probability - expected).abs() < 1e-12, "{family}");
         }
 
+        let smoothed = filter.smooth(&transition);
+        for (regime, row) in (0..3).flat_map(|regime| (0..5).map(move |row| (regime, row))) {
+            let expected: f64 = (0..243)
+                .filter(|&code| path_of(code)[row] == regime)
+                .map(|code| joints[code] / total)
+                .sum();
+            assert!((smoothed.memberships[regime][row] - expected).abs() < 1e-12, "{family}");
+        }
+
         let (mut rng, mut path, mut shares) = (stream(&[1]), Vec::new(), vec![0.0; 243]);
         for _ in 0..50_000 {
             filter.sample_path(&transition, &mut path, &mut rng);
@@ -205,7 +214,7 @@ fn a_fit_recovers_the_regimes_in_order_in_any_unit() {
                 && (model.transition[1][1] - 0.95).abs() < 0.02,
             "{model:?}"
         );
-        assert!(model.diagnostics.r_hat < 1.1 && model.warnings.is_empty(), "{model:?}");
+        assert!(model.diagnostics.unwrap().r_hat < 1.1 && model.warnings.is_empty(), "{model:?}");
     }
 }
 
@@ -284,4 +293,67 @@ fn the_history_keeps_the_latest_rows_only() {
         (history.end(), history.values(0).collect::<Vec<_>>()),
         (110, vec![6.0, 7.0, 8.0, 9.0])
     );
+}
+
+#[test]
+fn maximum_likelihood_ends_where_no_parameter_can_improve() {
+    let rows = generate(
+        &[4.0, 12.0].map(|mean| vec![Law::Poisson { mean }]),
+        &STICKY,
+        60,
+        &mut stream(&[6]),
+    );
+    let input = json!({"family": "poisson", "regimes": 2, "inference": "mle"});
+    let model = fit(input.clone(), &rows);
+    let emission = Independent::new(&[spec(input.clone()).family], &history(&rows), &spec(input));
+    let ln_likelihood = |[low, high, leave_low, leave_high]: [f64; 4]| {
+        let mut start = [leave_high, leave_low].map(|rate| rate / (leave_low + leave_high));
+        let transition = [1.0 - leave_low, leave_low, leave_high, 1.0 - leave_high];
+        Filter::default().run(
+            &emission,
+            0..60,
+            &[vec![low, 0.0], vec![high, 0.0]],
+            &transition,
+            &mut start,
+        )
+    };
+    let mean = |regime: usize| model.regimes[regime].parameters["y"].mean;
+    let best = [mean(0), mean(1), model.transition[0][1], model.transition[1][0]];
+    assert!((ln_likelihood(best) - model.log_likelihood.unwrap()).abs() < 1e-9);
+    for (index, factor) in (0..4).flat_map(|index| [(index, 0.99), (index, 1.01)]) {
+        let mut moved = best;
+        moved[index] *= factor;
+        assert!(ln_likelihood(moved) < ln_likelihood(best), "parameter {index}");
+    }
+}
+
+fn real_column(file: &str) -> Vec<Vec<f64>> {
+    let text = std::fs::read_to_string(
+        std::path::Path::new(&std::env::var("REGIMEN_DATA").unwrap()).join(file),
+    )
+    .unwrap();
+    column(text.lines().skip(1).map(|line| line.split(',').nth(1).unwrap().parse().unwrap()))
+}
+
+/// Zucchini and MacDonald's fits.
+#[test]
+#[ignore = "needs the folder that REGIMEN_DATA names"]
+fn maximum_likelihood_reaches_the_published_earthquake_fits() {
+    for (means, ln_likelihood) in
+        [(vec![15.472, 26.125], -342.3183), (vec![13.146, 19.721, 29.714], -329.4603)]
+    {
+        let model = fit(
+            json!({"family": "poisson", "regimes": means.len(), "inference": "mle"}),
+            &real_column("earthquakes_annual.csv"),
+        );
+        assert!((model.log_likelihood.unwrap() - ln_likelihood).abs() < 1e-3, "{model:?}");
+        assert!(
+            model
+                .regimes
+                .iter()
+                .zip(means)
+                .all(|(regime, mean)| (regime.parameters["y"].mean - mean).abs() < 0.01),
+            "{model:?}"
+        );
+    }
 }

@@ -1,7 +1,7 @@
 //! Optimizers: state machines that ask for simulator calls and are told the results. They hold no
 //! thread while they wait, and know the input model only as a [`Belief`].
 
-mod descent;
+pub mod descent;
 mod gp;
 mod interval;
 

@@ -87,8 +87,13 @@ pub struct Fixed {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Inference {
+    /// The decision hedges over the posterior of the parameters.
     #[default]
     Bayes,
+    /// Takes the parameters of highest likelihood for the truth.
+    Mle,
+    /// Takes the posterior means for the truth.
+    PosteriorMean,
 }
 
 /// Replaces parts of the default prior, which is scaled to the data.
@@ -224,6 +229,12 @@ impl InputSpec {
                 "applies to the normal family with an unknown sd only",
             );
         }
+        let is_unused = self.inference == Inference::Mle && self.prior != PriorSpec::default();
+        checks.require(
+            !is_unused,
+            "/input/prior",
+            "maximum likelihood uses no prior; remove it, or use `bayes`",
+        );
         if let Some(stickiness) = self.prior.stickiness {
             checks.non_negative("/input/prior/stickiness", stickiness);
         }

@@ -10,9 +10,9 @@ mod spec;
 mod variable;
 
 pub use errors::{Checks, FieldError, parse_at};
-pub use input::{FamilyName, InputSpec, PriorLaw, Regimes};
+pub use input::{FamilyName, Inference, InputSpec, PriorLaw, Regimes};
 pub use observation::{Cell, Observation};
-pub use search::{Budget, OptimizerSpec, Sense};
+pub use search::{Budget, OptimizerKind, OptimizerSpec, Sense};
 pub use space::{Axis, Halfspace, Space};
 pub use spec::Spec;
 pub use variable::Variable;

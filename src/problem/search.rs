@@ -69,4 +69,10 @@ pub enum OptimizerKind {
     /// One Gaussian process over decisions and input parameters, which reuses earlier simulations.
     #[default]
     Gp,
+    /// The same search exactly as Xia, Wang, Wang and Ng published it.
+    Rsobso,
+    /// The search of Wang, Wang, Xia and Xu: each decision is simulated under every regime.
+    AggregatedEi,
+    /// Classic expected improvement over the decisions alone, as if the inputs never changed.
+    Ego,
 }

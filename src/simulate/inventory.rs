@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{InputScale, OBJECTIVE, Outputs, Simulator, require_one_series};
-use crate::input::Inputs;
+use crate::input::Source;
 use crate::math::random::Rng;
 use crate::problem::{Checks, Halfspace, InputSpec, Variable};
 
@@ -122,11 +122,11 @@ impl Simulator for Inventory {
     fn run(
         &self,
         decision: &[f64],
-        inputs: &Inputs,
+        source: &Source,
         replications: usize,
         rng: &mut Rng,
     ) -> Outputs {
-        let demand = inputs.laws[0].sampler();
+        let demand = &source.samplers[0];
         let costs = (0..replications)
             .map(|_| self.long_run_cost((decision[0], decision[1]), || demand.draw(rng).max(0.0)));
         Outputs::from([(OBJECTIVE.to_owned(), costs.collect())])

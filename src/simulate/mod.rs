@@ -1,5 +1,6 @@
 //! The simulator seam and the built-in models.
 
+pub mod exact;
 mod inventory;
 mod newsvendor;
 mod portfolio;
@@ -11,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use crate::input::Inputs;
+use crate::input::Source;
 use crate::math::random::Rng;
 use crate::problem::{Checks, FieldError, Halfspace, InputSpec, Sense, Variable, parse_at};
 
@@ -46,7 +47,7 @@ pub trait Simulator {
     }
 
     /// Independent replications of the decision, each with inputs drawn from these distributions.
-    fn run(&self, decision: &[f64], inputs: &Inputs, replications: usize, rng: &mut Rng)
+    fn run(&self, decision: &[f64], source: &Source, replications: usize, rng: &mut Rng)
     -> Outputs;
 }
 
@@ -108,7 +109,5 @@ register! {
     "quadratic_2d" => Quadratic2d(quadratic::Quadratic2d),
 }
 
-#[cfg(test)]
-pub mod exact;
 #[cfg(test)]
 mod tests;

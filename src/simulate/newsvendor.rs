@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{InputScale, OBJECTIVE, Outputs, Simulator, require_one_series};
-use crate::input::Inputs;
+use crate::input::Source;
 use crate::math::random::Rng;
 use crate::problem::{Checks, InputSpec, Variable};
 
@@ -57,11 +57,11 @@ impl Simulator for Newsvendor {
     fn run(
         &self,
         decision: &[f64],
-        inputs: &Inputs,
+        source: &Source,
         replications: usize,
         rng: &mut Rng,
     ) -> Outputs {
-        let demand = inputs.laws[0].sampler();
+        let demand = &source.samplers[0];
         let mut replicate = || {
             (0..PERIODS).map(|_| self.cost(decision[0], demand.draw(rng))).sum::<f64>()
                 / PERIODS as f64

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{OBJECTIVE, Outputs, Simulator};
-use crate::input::Inputs;
+use crate::input::Source;
 use crate::math::random::Rng;
 use crate::math::stats::Moments;
 use crate::problem::{Checks, InputSpec, Sense, Variable};
@@ -63,18 +63,18 @@ impl Simulator for Portfolio {
     fn run(
         &self,
         decision: &[f64],
-        inputs: &Inputs,
+        source: &Source,
         replications: usize,
         rng: &mut Rng,
     ) -> Outputs {
-        let samplers: Vec<_> = inputs.laws.iter().map(|law| law.sampler()).collect();
         let mut replicate = || {
             let mut halves = [[0.0; PAIRS]; 2];
-            for (sampler, weight) in samplers.iter().zip(decision) {
-                for period in 0..PAIRS {
+            for (sampler, weight) in source.samplers.iter().zip(decision) {
+                let [firsts, seconds] = &mut halves;
+                for (first_return, second_return) in firsts.iter_mut().zip(seconds) {
                     let (first, second) = sampler.draw_antithetic(rng);
-                    halves[0][period] += weight * first;
-                    halves[1][period] += weight * second;
+                    *first_return += weight * first;
+                    *second_return += weight * second;
                 }
             }
             halves

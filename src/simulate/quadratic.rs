@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{OBJECTIVE, Outputs, Simulator, require_one_series};
-use crate::input::Inputs;
+use crate::input::Source;
 use crate::math::random::Rng;
 use crate::problem::{Checks, InputSpec, Variable};
 
@@ -22,11 +22,11 @@ pub struct Quadratic2d {}
 
 fn replicate(
     cost: impl Fn(f64) -> f64,
-    inputs: &Inputs,
+    source: &Source,
     replications: usize,
     rng: &mut Rng,
 ) -> Outputs {
-    let sampler = inputs.laws[0].sampler();
+    let sampler = &source.samplers[0];
     Outputs::from([(
         OBJECTIVE.to_owned(),
         (0..replications).map(|_| cost(sampler.draw(rng))).collect(),
@@ -46,8 +46,8 @@ impl Simulator for Quadratic1d {
         REPLICATIONS
     }
 
-    fn run(&self, x: &[f64], inputs: &Inputs, replications: usize, rng: &mut Rng) -> Outputs {
-        replicate(|xi| (x[0] - xi).powi(2) + 10.0 * xi, inputs, replications, rng)
+    fn run(&self, x: &[f64], source: &Source, replications: usize, rng: &mut Rng) -> Outputs {
+        replicate(|xi| (x[0] - xi).powi(2) + 10.0 * xi, source, replications, rng)
     }
 }
 
@@ -67,10 +67,10 @@ impl Simulator for Quadratic2d {
         REPLICATIONS
     }
 
-    fn run(&self, x: &[f64], inputs: &Inputs, replications: usize, rng: &mut Rng) -> Outputs {
+    fn run(&self, x: &[f64], source: &Source, replications: usize, rng: &mut Rng) -> Outputs {
         replicate(
             |xi| (x[0] - 10.0).powi(2) + (x[1] - 20.0).powi(2) + xi * (4.0 * x[0] + 8.0 * x[1]),
-            inputs,
+            source,
             replications,
             rng,
         )

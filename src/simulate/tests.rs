@@ -2,7 +2,7 @@ use serde_json::json;
 
 use super::exact::expected_objective;
 use super::*;
-use crate::input::Law;
+use crate::input::{Inputs, Law};
 use crate::math::random::stream;
 use crate::math::stats::Moments;
 
@@ -18,7 +18,7 @@ fn simulate(
 ) -> (Moments, Option<f64>) {
     let simulator: SimulatorSpec = serde_json::from_value(settings.clone()).unwrap();
     let inputs = Inputs::independent(laws.to_vec());
-    let outputs = simulator.get().run(decision, &inputs, replications, &mut stream(&[5]));
+    let outputs = simulator.get().run(decision, &inputs.source(), replications, &mut stream(&[5]));
     (
         Moments::of(outputs[OBJECTIVE].iter().copied()),
         expected_objective(&simulator, decision, &inputs),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Stage, StageError};
-use crate::input::{self, History, InputModel};
+use crate::input::{self, Fit, History, InputModel};
 use crate::math::random::stream;
 use crate::optimize::{self, Memory, Task};
 use crate::problem::{Observation, Spec};
@@ -81,9 +81,9 @@ impl Engine {
         self.history.extend(first_index, rows);
     }
 
-    /// Fits the input model to the rows held, and sets up the search.
-    pub fn begin(mut self, number: u64) -> Result<Stage, StageError> {
-        let spec = Arc::clone(&self.spec);
+    /// Fits the input model to the rows held.
+    pub fn infer(&mut self, number: u64) -> Result<Fit, StageError> {
+        let spec = &self.spec;
         let needed = self.rows_needed();
         for (series, name) in spec.input.series.iter().enumerate() {
             let found = self.history.values(series).take(needed).count();
@@ -91,11 +91,17 @@ impl Engine {
                 return Err(StageError::TooFewValues { series: name.clone(), found, needed });
             }
         }
-        let fit = self.input.fit(
+        Ok(self.input.fit(
             &spec.input,
             &self.history,
             &mut stream(&[spec.seed, number, Purpose::Inference as u64]),
-        );
+        ))
+    }
+
+    /// Fits the input model, and sets up the search.
+    pub fn begin(mut self, number: u64) -> Result<Stage, StageError> {
+        let fit = self.infer(number)?;
+        let spec = Arc::clone(&self.spec);
         let space = spec.space(&fit.belief.scales());
         let anchor = space.anchor().ok_or(StageError::NoFeasibleDecision)?;
         let rng = stream(&[spec.seed, number, Purpose::Search as u64]);

@@ -3,7 +3,7 @@
 use super::engine::Purpose;
 use super::result::Timing;
 use super::{Decision, Engine, StageError, StageResult};
-use crate::input::Model;
+use crate::input::{Model, Source};
 use crate::math::random::{derive_seed, stream};
 use crate::optimize::{Optimizer, Proposal};
 use crate::simulate::{Job, Outcome, Simulation};
@@ -47,9 +47,14 @@ impl Stage {
 
     /// Runs a job on the built-in simulator.
     pub fn simulate(&self, job: &Job) -> Outcome {
+        self.simulate_from(job, &job.input.source())
+    }
+
+    /// The same, with inputs from another source than the job names.
+    pub fn simulate_from(&self, job: &Job, source: &Source) -> Outcome {
         Ok(self.engine.spec.simulator.get().run(
             &job.decision,
-            &job.input,
+            source,
             job.replications,
             &mut stream(&[job.seed.into()]),
         ))

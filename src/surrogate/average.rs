@@ -22,15 +22,13 @@ pub struct Average {
 }
 
 impl Average {
-    /// `sampled` yields the λ of each sample of the process.
+    /// `components` are the mixture's λ under the process's kernel, and `sampled` yields the λ of each sample.
     pub fn new<'a>(
-        process: &Process,
-        mixture: &Mixture,
+        components: Sites,
+        weights: &[f64],
         sampled: impl Iterator<Item = &'a [f64]>,
     ) -> Self {
-        let components = process.lambdas.others(mixture.lambdas.iter().map(Vec::as_slice));
-        let mut average =
-            Self { components, weights: mixture.weights.clone(), at_samples: Vec::new() };
+        let mut average = Self { components, weights: weights.to_vec(), at_samples: Vec::new() };
         sampled.for_each(|lambda| average.push(lambda));
         average
     }
@@ -42,12 +40,14 @@ impl Average {
 
     /// ā, the prior variance of G in units of σ².
     pub fn prior_variance(&self, mixture: &Mixture) -> f64 {
-        mixture
-            .lambdas
-            .iter()
-            .zip(&mixture.weights)
-            .map(|(lambda, weight)| weight * self.affinity(lambda))
-            .sum()
+        // The double sum is symmetric, so each pair is computed once.
+        let mut correlations = vec![0.0; self.weights.len()];
+        let with_earlier = |(index, lambda): (usize, &Vec<f64>)| {
+            self.components.correlate_into(lambda, &mut correlations[..index]);
+            self.weights[index]
+                * (self.weights[index] + 2.0 * dot(&correlations[..index], &self.weights))
+        };
+        mixture.lambdas.iter().enumerate().map(with_earlier).sum()
     }
 
     /// Follows a [`Process::push`].

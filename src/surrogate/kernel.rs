@@ -66,6 +66,15 @@ impl Sites {
         sites
     }
 
+    /// At least one point, under a Gaussian kernel of unit length scales.
+    pub fn unscaled<P: AsRef<[f64]>>(points: &[P]) -> Self {
+        Self::new(
+            Kernel::Gaussian,
+            &vec![1.0; points[0].as_ref().len()],
+            points.iter().map(P::as_ref),
+        )
+    }
+
     /// Other points under the same kernel.
     pub fn others<'a>(&self, points: impl IntoIterator<Item = &'a [f64]>) -> Self {
         let mut sites = Self {

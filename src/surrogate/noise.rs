@@ -3,7 +3,7 @@
 //! A variance from ten replications is itself noisy, and where costs are skewed it is low exactly when the
 //! mean is low by luck, which would give lucky results the most weight. Borrowing from neighbours removes that.
 
-use super::{Kernel, Sites};
+use super::Sites;
 use crate::math::simd::{dot, multiply};
 
 /// The variance between replications at one site.
@@ -18,12 +18,7 @@ pub struct SampleVariance<'a> {
 /// A local average of the standard deviations, squared. Roots are a compromise: variances span orders of
 /// magnitude between regimes, but logs would underrate the rare large costs that make up a variance.
 pub fn smooth_variances(samples: &[SampleVariance]) -> Vec<f64> {
-    let Some(first) = samples.first() else { return Vec::new() };
-    let sites = Sites::new(
-        Kernel::Gaussian,
-        &vec![1.0; first.at.len()],
-        samples.iter().map(|sample| sample.at),
-    );
+    let sites = Sites::unscaled(&samples.iter().map(|sample| sample.at).collect::<Vec<_>>());
     let sds: Vec<f64> = samples.iter().map(|sample| sample.variance.sqrt()).collect();
     let degrees: Vec<f64> = samples.iter().map(|sample| sample.degrees_of_freedom).collect();
     let mut weights = vec![0.0; samples.len()];

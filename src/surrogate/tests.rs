@@ -50,6 +50,14 @@ pub fn mixture() -> Mixture {
     }
 }
 
+pub fn average_of(process: &Process, rows: &[[f64; 4]]) -> Average {
+    Average::new(
+        process.lambdas.others(mixture().lambdas.iter().map(Vec::as_slice)),
+        &mixture().weights,
+        rows.iter().map(|row| &row[2..3]),
+    )
+}
+
 /// The textbook posterior, with scalar kernels and a dense inverse.
 pub struct Textbook {
     hyper: Hyperparameters,
@@ -130,7 +138,7 @@ fn the_factorised_average_equals_the_double_sums() {
     let x = [0.3, 0.8];
     for kernel in KERNELS {
         let process = Process::new(hyper(kernel), &samples(&rows)).unwrap();
-        let average = Average::new(&process, &mixture(), rows.iter().map(|row| &row[2..3]));
+        let average = average_of(&process, &rows);
         let textbook = Textbook::new(kernel, &rows);
         assert!(
             (average.mean(&process, &process.coefficients(), &x, false).0
@@ -172,7 +180,7 @@ fn gradients_equal_finite_differences() {
             &hyper(kernel).logs(),
         );
         let process = Process::new(hyper(kernel), &samples).unwrap();
-        let average = Average::new(&process, &mixture(), rows.iter().map(|row| &row[2..3]));
+        let average = average_of(&process, &rows);
         assert_gradient(|x| average.mean(&process, &process.coefficients(), x, true), &[0.3, 0.8]);
     }
 }

@@ -7,12 +7,12 @@ impl Family for Exponential {
     type Summary = Totals;
 
     /// The conjugate inverse gamma would pull a quiet regime up towards the busy ones, and give an empty
-    /// regime an infinite mean. This prior has a long tail towards 0 and a short one above the data.
+    /// regime an infinite mean. This half-normal is flat towards 0, and has a short tail above the data.
     fn priors(scale: &DataScale) -> (Prior, Option<Prior>) {
-        let typical = (0.5 * scale.size_biased_mean()).max(scale.mean);
+        let typical = (0.5 * scale.size_biased_mean()).max(scale.mean).max(0.2 * scale.max);
         (
             Prior::new(
-                PriorLaw::Gamma { shape: 1.0, rate: typical.recip() },
+                PriorLaw::Normal { mean: 0.0, sd: typical },
                 1e-9 * typical,
                 10.0 * typical + scale.max,
             ),

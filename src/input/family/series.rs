@@ -11,7 +11,7 @@ use crate::problem::{Cell, InputSpec};
 /// The [`Emission`](crate::input::emission::Emission) methods, for one series.
 pub trait SeriesModel: Send + Sync {
     fn add_log_likelihoods(&self, parameters: Parameters, rows: Range<usize>, sums: &mut [f64]);
-    fn estimate(&self, members: &[usize]) -> Parameters;
+    fn estimate(&self, members: &[usize], weights: Option<&[f64]>) -> Parameters;
     fn update(&self, parameters: Parameters, members: &[usize], rng: &mut Rng) -> Parameters;
     fn law(&self, parameters: Parameters) -> Law;
 }
@@ -45,21 +45,22 @@ pub fn bind<F: Family>(cells: &[Cell], spec: &InputSpec) -> Box<dyn SeriesModel>
         pooled: Parameters { mean: scale.mean, spread: spec.fixed.sd.unwrap_or(scale.sd) },
         family: PhantomData,
     };
-    series.pooled = series.estimate(&(0..cells.len()).collect::<Vec<_>>());
+    series.pooled = series.estimate(&(0..cells.len()).collect::<Vec<_>>(), None);
     Box::new(series)
 }
 
 impl<F: Family> Series<F> {
-    /// The summary of these rows' values, and how many there are.
-    fn summarize(&self, members: &[usize]) -> (F::Summary, usize) {
-        let (mut summary, mut count) = (F::Summary::default(), 0);
-        for datum in
-            members.iter().map(|&row| &self.data[row]).filter(|datum| !datum.value.is_nan())
-        {
-            F::add(&mut summary, datum, 1.0);
-            count += 1;
+    /// The summary of these rows' values, and their total weight.
+    fn summarize(&self, members: &[usize], weights: Option<&[f64]>) -> (F::Summary, f64) {
+        let (mut summary, mut total) = (F::Summary::default(), 0.0);
+        for &row in members {
+            let weight = weights.map_or(1.0, |weights| weights[row]);
+            if weight > 1e-12 && !self.data[row].value.is_nan() {
+                F::add(&mut summary, &self.data[row], weight);
+                total += weight;
+            }
         }
-        (summary, count)
+        (summary, total)
     }
 }
 
@@ -77,11 +78,11 @@ impl<F: Family> SeriesModel for Series<F> {
         );
     }
 
-    fn estimate(&self, members: &[usize]) -> Parameters {
-        let (summary, count) = self.summarize(members);
-        let fit = if count > 0 { F::estimate(&summary) } else { self.pooled };
+    fn estimate(&self, members: &[usize], weights: Option<&[f64]>) -> Parameters {
+        let (summary, count) = self.summarize(members, weights);
+        let fit = if count > 0.0 { F::estimate(&summary) } else { self.pooled };
         let spread = self.spread_prior.map_or(self.pooled.spread, |prior| {
-            prior.clamp(if count > 2 { fit.spread } else { self.pooled.spread })
+            prior.clamp(if count > 2.0 { fit.spread } else { self.pooled.spread })
         });
         Parameters { mean: self.mean_prior.clamp(fit.mean), spread }
     }
@@ -94,7 +95,7 @@ impl<F: Family> SeriesModel for Series<F> {
         members: &[usize],
         rng: &mut Rng,
     ) -> Parameters {
-        let (summary, _) = self.summarize(members);
+        let (summary, _) = self.summarize(members, None);
         let mean = self.mean_prior.step(
             mean,
             |mean| F::ln_likelihood(&summary, Parameters { mean, spread }),

@@ -4,7 +4,7 @@
 
 use crate::input::{Belief, Inputs, Law};
 use crate::math::stats::extent;
-use crate::problem::{FamilyName, Spec};
+use crate::problem::{FamilyName, OptimizerKind, Spec};
 use crate::surrogate::Mixture;
 
 #[derive(Clone, Copy, Debug)]
@@ -13,11 +13,19 @@ pub enum Encoding {
     RootMean,
     Mean,
     MeanAndSd,
+    /// An exponential's rate, as the papers have it.
+    Rate,
+    /// The process sees the decisions alone.
+    Nothing,
 }
 
 impl Encoding {
     pub fn of(spec: &Spec) -> Self {
+        let is_published = spec.optimizer.kind != OptimizerKind::Gp;
         match spec.input.family {
+            _ if spec.optimizer.kind == OptimizerKind::Ego => Self::Nothing,
+            FamilyName::Exponential if is_published => Self::Rate,
+            FamilyName::Poisson if is_published => Self::Mean,
             FamilyName::Exponential | FamilyName::Poisson => Self::RootMean,
             _ if spec.input.fixed.sd.is_some() => Self::Mean,
             _ => Self::MeanAndSd,
@@ -27,11 +35,14 @@ impl Encoding {
     /// For each coordinate of one law: its value, and about how far it must move to matter.
     fn coordinates(self, law: Law) -> impl Iterator<Item = (f64, f64)> {
         let (mean, sd) = (law.mean(), law.sd());
-        let first = match self {
-            Self::RootMean => (mean.sqrt(), (mean + sd).sqrt() - mean.sqrt()),
-            Self::Mean | Self::MeanAndSd => (mean, sd),
+        let coordinates = match self {
+            Self::RootMean => [Some((mean.sqrt(), (mean + sd).sqrt() - mean.sqrt())), None],
+            Self::Mean => [Some((mean, sd)), None],
+            Self::MeanAndSd => [Some((mean, sd)), Some((sd, sd))],
+            Self::Rate => [Some((mean.recip(), 0.5 * mean.recip())), None],
+            Self::Nothing => [None, None],
         };
-        std::iter::once(first).chain(matches!(self, Self::MeanAndSd).then_some((sd, sd)))
+        coordinates.into_iter().flatten()
     }
 
     fn all_coordinates(self, inputs: &Inputs) -> impl Iterator<Item = (f64, f64)> {

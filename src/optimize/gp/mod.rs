@@ -7,6 +7,7 @@ mod hazard;
 mod memory;
 mod pool;
 mod search;
+mod style;
 mod view;
 mod working_set;
 

@@ -95,6 +95,15 @@ impl Pool {
         self.solved.extend(row);
     }
 
+    /// How far the samples have lowered the variance of each G(xᵢ) from its prior one.
+    pub fn explained_variances(&self) -> Vec<f64> {
+        let mut negated = vec![0.0; self.decisions.len()];
+        self.solved
+            .chunks_exact(self.means.len())
+            .for_each(|row| subtract_squares(&mut negated, row));
+        negated.iter().map(|variance| -variance).collect()
+    }
+
     /// E[G(xᵢ)] for each decision, in units of σ.
     pub fn objectives(&self) -> &[f64] {
         &self.means[..self.decisions.len()]

@@ -2,10 +2,11 @@
 
 use rand::seq::SliceRandom;
 
-use super::acquisition::best_candidate;
+use super::acquisition::{best_candidate, best_decision_overall};
 use super::encoding::Encoding;
 use super::hazard::{Hazard, TOLERABLE};
 use super::pool::Pool;
+use super::style::{Acquisition, Style};
 use super::view::{View, sample_of};
 use super::working_set::{Region, forget_remote, pool_nearest};
 use crate::math::random::systematic;
@@ -22,9 +23,10 @@ const POOL_NEAR: usize = 48;
 
 pub struct Search {
     task: Task,
+    style: Style,
     mixture: Mixture,
     region: Region,
-    /// Calls of the first design that are still to be asked for: a decision and a component of the belief.
+    /// Calls that are planned but not yet asked for: a decision and a component of the belief.
     design: Vec<(Vec<f64>, usize)>,
     evaluations_left: usize,
     round: Option<Round>,
@@ -57,6 +59,7 @@ impl Search {
         forget_remote(&mut task.memory.gp.points, &region);
         let evaluations_left = task.spec.budget.evaluations;
         let mut search = Self {
+            style: Style::of(task.spec.optimizer),
             task,
             mixture,
             region,
@@ -85,15 +88,7 @@ impl Search {
         }
         memory.gp.hyper = None;
         for regime in 0..belief.regimes {
-            let weights: Vec<f64> =
-                belief
-                    .components
-                    .iter()
-                    .map(|component| {
-                        if component.regime == regime { component.weight.max(1e-200) } else { 0.0 }
-                    })
-                    .collect();
-            let mut components = systematic(&weights, size, rng);
+            let mut components = belief.pick_in_regime(regime, size, rng);
             components.shuffle(rng);
             self.design.extend(space.latin_hypercube(size, rng).into_iter().zip(components));
         }
@@ -118,7 +113,7 @@ impl Search {
             };
             pool_nearest(&mut memory.points, capacity, &self.region, surface);
         }
-        let view = View::new(memory, &self.region, &self.mixture)?;
+        let view = View::new(memory, self.style, &self.region, &self.mixture)?;
         if view.process.needed_more_jitter() && self.warnings.is_empty() {
             self.warnings.push(
                 "the Gaussian process was ill-conditioned, and was smoothed to factorise it"
@@ -168,8 +163,8 @@ impl Search {
             .map(|component| component.weight / chances[component.regime].max(1e-200).sqrt())
             .collect();
         let mut components = systematic(&tempered, POOL_LAMBDAS, rng);
-        components
-            .sort_by(|&a, &b| self.mixture.lambdas[a][0].total_cmp(&self.mixture.lambdas[b][0]));
+        let mean_of = |component: usize| belief.components[component].inputs.laws[0].mean();
+        components.sort_by(|&a, &b| mean_of(a).total_cmp(&mean_of(b)));
         let stride = POOL_LAMBDAS / LAMBDAS_PER_DECISION;
         let pair = |decision: usize| {
             (0..LAMBDAS_PER_DECISION)
@@ -179,11 +174,12 @@ impl Search {
 
         let lambdas: Vec<&[f64]> =
             components.iter().map(|&component| &self.mixture.lambdas[component][..]).collect();
-        let variances = view.expected_variances(
-            candidates
-                .iter()
-                .map(|&(x, lambda)| self.region.locate(&decisions[x], lambdas[lambda])),
-        );
+        let variances = candidates
+            .iter()
+            .map(|&(x, lambda)| {
+                view.expected_variance(&self.region.locate(&decisions[x], lambdas[lambda]))
+            })
+            .collect();
         let ln_chances = decisions.iter().map(|x| hazard.ln_chance(x)).collect();
         let points = &memory.gp.points;
         let pool = Pool::new(
@@ -217,6 +213,19 @@ impl Search {
             );
         };
         round.calls_left -= 1;
+        if self.style.acquisition == Acquisition::Aggregated {
+            let prior_variance = round.view.average.prior_variance(&self.mixture);
+            let decision = &round.pool.decisions
+                [best_decision_overall(&round.pool, prior_variance, &round.ln_chances)];
+            let Task { belief, rng, .. } = &mut self.task;
+            let others = (belief.regimes - 1).min(self.evaluations_left);
+            self.evaluations_left -= others;
+            self.design.extend(
+                (1..=others)
+                    .map(|regime| (decision.clone(), belief.pick_in_regime(regime, 1, rng)[0])),
+            );
+            return (decision.clone(), belief.pick_in_regime(0, 1, rng)[0]);
+        }
         let replications = self.task.spec.budget.replications as f64;
         let noises: Vec<f64> = round
             .variances
@@ -231,10 +240,14 @@ impl Search {
     /// The expected objective of a decision, under each posterior draw and with the error of the process.
     fn estimate(&self, view: &View, coefficients: &[f64], x: &[f64]) -> Estimate {
         let sign = self.task.spec.objective.sense.sign();
-        let means = view.component_means(coefficients, x, &self.mixture);
+        let mixture = &self.mixture;
+        let (means, variance) = rayon::join(
+            || view.component_means(coefficients, x, mixture),
+            || view.average.variance(&view.process, mixture, x),
+        );
         Estimate::of_draws(
             &self.task.belief.average_by_draw(means.iter().map(|mean| sign * mean)),
-            view.average.variance(&view.process, &self.mixture, x).sqrt(),
+            variance.sqrt(),
         )
     }
 }
@@ -258,9 +271,8 @@ impl Optimizer for Search {
     fn tell(&mut self, simulation: &Simulation) {
         match (self.task.memory.gp.record(&self.task.spec, simulation), &mut self.round) {
             (Some(point), Some(round)) => {
-                let expected = round.view.expected_variances(std::iter::once(
-                    self.region.locate(&point.x, &point.lambda),
-                ))[0];
+                let expected =
+                    round.view.expected_variance(&self.region.locate(&point.x, &point.lambda));
                 let sample = sample_of(point, 0.5 * (expected + point.output.variance));
                 round.view.push(&sample);
                 round.pool.push(&round.view, &sample);

@@ -2,17 +2,16 @@ use super::pool::Pool;
 use super::view::View;
 use super::working_set::{Point, Region, pool_nearest};
 use crate::simulate::OutputSummary;
-use crate::surrogate::tests::{Textbook, averaged, hyper, mixture, rows, samples};
-use crate::surrogate::{Average, Kernel, Process};
+use crate::surrogate::tests::{Textbook, average_of, averaged, hyper, rows, samples};
+use crate::surrogate::{Kernel, Process, Sites};
 
 #[test]
 fn the_pool_follows_the_textbook_posterior_as_results_arrive() {
     let rows = rows(30);
     let samples = samples(&rows);
     let process = Process::new(hyper(Kernel::Matern52), &samples[..20]).unwrap();
-    let average =
-        Average::new(&process, &mixture(), samples[..20].iter().map(|sample| sample.lambda));
-    let mut view = View { process, average, variances: Vec::new() };
+    let average = average_of(&process, &rows[..20]);
+    let mut view = View { process, average, sites: Sites::unscaled(&rows), variances: Vec::new() };
     let (decisions, lambdas) = (vec![vec![0.2, 0.3], vec![0.8, 0.6]], [&[0.15][..], &[0.9]]);
     let candidates = vec![(0, 0), (1, 0), (1, 1)];
     let mut pool = Pool::new(

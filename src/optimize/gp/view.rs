@@ -1,11 +1,12 @@
 //! The process fitted to the working set, and the objective that it gives under today's belief.
 
 use super::Memory;
+use super::style::Style;
 use super::working_set::{Point, Region};
 use crate::math::simd::{dot, multiply};
 use crate::math::stats::argmin;
 use crate::surrogate::{
-    Average, Hyperparameters, Kernel, Mixture, Process, Sample, SampleVariance, fit,
+    Average, Hyperparameters, Mixture, Process, Sample, SampleVariance, Sites, fit,
     smooth_variances,
 };
 
@@ -16,8 +17,9 @@ const NOISE_BANDWIDTH: f64 = 0.06;
 pub struct View {
     pub process: Process,
     pub average: Average,
-    /// The sites in the unit region, each with its smoothed variance between replications.
-    pub variances: Vec<(Vec<f64>, f64)>,
+    /// The fitted sites in the unit region, and the variance between replications at each.
+    pub sites: Sites,
+    pub variances: Vec<f64>,
 }
 
 pub fn sample_of(point: &Point, variance: f64) -> Sample<'_> {
@@ -32,7 +34,12 @@ pub fn sample_of(point: &Point, variance: f64) -> Sample<'_> {
 
 impl View {
     /// Refits the hyperparameters if they are due. `None` if there are no points, or they cannot be factorised.
-    pub fn new(memory: &mut Memory, region: &Region, mixture: &Mixture) -> Option<Self> {
+    pub fn new(
+        memory: &mut Memory,
+        style: Style,
+        region: &Region,
+        mixture: &Mixture,
+    ) -> Option<Self> {
         let points = &memory.points;
         points.first()?;
         let located: Vec<Vec<f64>> =
@@ -46,7 +53,11 @@ impl View {
             variance: point.output.variance,
             degrees_of_freedom: point.degrees_of_freedom(),
         });
-        let variances = smooth_variances(&own.collect::<Vec<_>>());
+        let variances = if style.local_noise {
+            smooth_variances(&own.collect::<Vec<_>>())
+        } else {
+            vec![own.map(|sample| sample.variance).sum::<f64>() / points.len() as f64; points.len()]
+        };
         let samples: Vec<Sample> = points
             .iter()
             .zip(&variances)
@@ -54,7 +65,7 @@ impl View {
             .collect();
 
         let guess = Hyperparameters::guess(
-            Kernel::Matern52,
+            style.kernel,
             &Region::widths(&region.x),
             &Region::widths(&region.lambda),
             &samples,
@@ -71,9 +82,17 @@ impl View {
             }
         };
         memory.hyper = Some(hyper.clone());
-        let process = Process::new(hyper, &samples)?;
-        let average = Average::new(&process, mixture, points.iter().map(|point| &point.lambda[..]));
-        Some(Self { process, average, variances: located.into_iter().zip(variances).collect() })
+        let components = Sites::new(
+            hyper.kernel,
+            &hyper.lambda_lengths,
+            mixture.lambdas.iter().map(Vec::as_slice),
+        );
+        let sampled = points.iter().map(|point| &point.lambda[..]);
+        let (process, average) = rayon::join(
+            || Process::new(hyper, &samples),
+            || Average::new(components, &mixture.weights, sampled),
+        );
+        Some(Self { process: process?, average, sites: Sites::unscaled(&located), variances })
     }
 
     pub fn push(&mut self, sample: &Sample) {
@@ -81,19 +100,11 @@ impl View {
         self.average.push(sample.lambda);
     }
 
-    /// The variance between replications to expect at each of these sites of the unit region: the nearest sample's.
-    pub fn expected_variances(&self, sites: impl Iterator<Item = Vec<f64>>) -> Vec<f64> {
-        let known = crate::surrogate::Sites::new(
-            Kernel::Gaussian,
-            &vec![1.0; self.variances[0].0.len()],
-            self.variances.iter().map(|(site, _)| &site[..]),
-        );
-        let mut distances = vec![0.0; known.len()];
-        let nearest = |site: Vec<f64>| {
-            known.squared_distances(&site, &mut distances);
-            self.variances[argmin(distances.iter().copied())].1
-        };
-        sites.map(nearest).collect()
+    /// The variance between replications to expect at a site of the unit region: the nearest sample's.
+    pub fn expected_variance(&self, site: &[f64]) -> f64 {
+        let mut distances = vec![0.0; self.sites.len()];
+        self.sites.squared_distances(site, &mut distances);
+        self.variances[argmin(distances)]
     }
 
     /// The posterior mean of Z(x, λ) for each λ of the mixture.

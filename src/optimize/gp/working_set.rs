@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::math::stats::argmin;
 use crate::simulate::OutputSummary;
-use crate::surrogate::{Kernel, Sites};
+use crate::surrogate::Sites;
 
 /// One or more simulator calls at about the same site.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -92,11 +92,7 @@ pub fn pool_nearest(
     while points.len() > capacity {
         let located: Vec<Vec<f64>> =
             points.iter().map(|point| region.locate(&point.x, &point.lambda)).collect();
-        let sites = Sites::new(
-            Kernel::Gaussian,
-            &vec![1.0; located[0].len()],
-            located.iter().map(Vec::as_slice),
-        );
+        let sites = Sites::unscaled(&located);
         let mut distances = vec![0.0; points.len()];
         let mut pairs: Vec<(f64, usize, usize)> = (1..points.len())
             .map(|later| {
