@@ -3,6 +3,7 @@
 //! The product is the `regimen` command and its HTTP API, so this library exports only the command's entry point.
 //! `docs/architecture.md` describes the modules.
 
+mod chart;
 mod cli;
 mod http;
 mod ingest;
@@ -14,6 +15,7 @@ mod service;
 mod simulate;
 mod stage;
 mod store;
+mod study;
 mod surrogate;
 mod worker;
 

@@ -3,6 +3,7 @@
 mod demo;
 mod healthcheck;
 mod serve;
+mod study;
 
 use std::{
     error::Error,
@@ -31,6 +32,8 @@ struct Cli {
 enum Command {
     /// Run the service and its background worker
     Serve(serve::Options),
+    /// Repeat one of the papers' experiments
+    Study(study::Options),
     /// Exit with 0 if a running service is ready, and with 1 if not
     Healthcheck(healthcheck::Options),
 }
@@ -47,6 +50,7 @@ pub fn run() -> ExitCode {
         .init();
     let outcome = match cli.command {
         Command::Serve(options) => serve::run(options),
+        Command::Study(options) => study::run(options),
         Command::Healthcheck(options) => healthcheck::run(&options),
     };
     match outcome {

@@ -1,0 +1,50 @@
+use super::methods::{exact_optimum, parse_spec};
+use super::*;
+use crate::input::{Inputs, Law};
+use crate::simulate::InputScale;
+
+fn options(cases: &[&str], methods: &[&str]) -> Options {
+    let owned = |names: &[&str]| names.iter().map(|name| name.to_string()).collect();
+    Options { streams: 2, seed: 1, data: None, cases: owned(cases), methods: owned(methods) }
+}
+
+#[test]
+fn the_scoring_finds_the_published_optima() {
+    let spec = serde_json::json!({
+        "input": {"series": ["y"]},
+        "simulator": {"kind": "inventory_ss", "fixed_cost": 100, "unit_cost": 1, "holding_cost": 1, "backorder_cost": 100},
+        "decision": [{"name": "reorder_point", "min": 1, "max": 69}, {"name": "order_up_to", "min": 70, "max": 250}],
+    });
+    let spec = parse_spec(&spec).unwrap();
+    for (mean, cost) in
+        [(1.0, 37.95), (12.0, 96.86), (18.0, 134.68), (20.0, 147.03), (30.0, 221.73)]
+    {
+        let inputs = Inputs::independent(vec![Law::Exponential { mean }]);
+        assert!(
+            (exact_optimum(&spec, &spec.space(&[InputScale::UNIT]), &[(1.0, &inputs)]).1 - cost)
+                .abs()
+                < 0.01
+        );
+    }
+}
+
+#[test]
+fn knowing_of_regimes_beats_the_plug_in_baseline() {
+    let report =
+        run(StudyName::Forerunner, &options(&[], &["switching-gp", "exp-window"]), &|_| ())
+            .unwrap();
+    let [switching, plug_in] =
+        [0, 1].map(|method| report.cases[0].methods[method].metrics["regret"].mean);
+    assert!(0.0 < switching && switching < plug_in, "{report}");
+    assert!(
+        report.to_string().contains("| exp-window")
+            && report.plot().matches("<polyline").count() == 2
+    );
+}
+
+#[test]
+fn a_wrong_name_or_missing_data_is_explained() {
+    let error = |study, options| run(study, &options, &|_| ()).err().unwrap();
+    assert!(error(StudyName::Inventory, options(&[], &["best"])).contains("it has nobso"));
+    assert!(error(StudyName::Portfolio, options(&[], &[])).contains("--data"));
+}
