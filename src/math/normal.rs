@@ -23,6 +23,10 @@ fn mills_remainder(t: f64) -> f64 {
     (1..=depth).rev().fold(0.0, |tail, k| f64::from(k) / (t + tail))
 }
 
+pub fn ln_cdf(z: f64) -> f64 {
+    if z > TAIL { cdf(z).ln() } else { ln_pdf(z) - (mills_remainder(-z) - z).ln() }
+}
+
 /// ln E[(gain + sd·Z)⁺] for a standard normal Z: the log of the expected improvement.
 ///
 /// With z = gain/sd it is ln sd + ln(φ(z) + z·Φ(z)). In the tail the sum equals φ(z)·c/(c − z),

@@ -1,6 +1,7 @@
 //! Minimising a cheap function over a decision space.
 
-use crate::problem::Space;
+use crate::math::stats::argmin;
+use crate::problem::{Axis, Space};
 
 /// A function's value and, if the flag asks for it, its gradient. An infinite value bars a point.
 pub type Surface<'a> = &'a dyn Fn(&[f64], bool) -> (f64, Vec<f64>);
@@ -21,8 +22,30 @@ pub fn minimize(
     ranked
         .into_iter()
         .take(tries)
-        .map(|(_, start)| descend(space, surface, start))
+        .map(|(_, start)| polish(space, surface, start))
         .min_by(|a, b| a.1.total_cmp(&b.1))
+}
+
+/// Descends with the integers relaxed, rounds, and then steps through the whole numbers while that helps.
+fn polish(space: &Space, surface: Surface, start: Vec<f64>) -> (Vec<f64>, f64) {
+    if !space.axes.iter().any(Axis::is_discrete) {
+        return descend(space, surface, start);
+    }
+    let rounded =
+        space.nearest(&descend(&space.continuous_at(&start, false), surface, start.clone()).0);
+    let mut best = (start, f64::INFINITY);
+    let mut candidates: Vec<Vec<f64>> = rounded.into_iter().chain([best.0.clone()]).collect();
+    for _ in 0..100 {
+        let lowest = argmin(candidates.iter().map(|x| surface(x, false).0));
+        let Some(x) = candidates.into_iter().nth(lowest) else { break };
+        let improved = descend(&space.continuous_at(&x, true), surface, x);
+        if improved.1 >= best.1 {
+            break;
+        }
+        best = improved;
+        candidates = space.steps_from(&best.0).into_iter().filter(|x| space.contains(x)).collect();
+    }
+    best
 }
 
 /// Projected gradient descent with Barzilai–Borwein steps, measured in box widths. Unlike L-BFGS-B, it

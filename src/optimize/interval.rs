@@ -18,7 +18,34 @@ pub struct Estimate {
     pub level: f64,
 }
 
+/// One posterior draw's expected objective, as simulation estimates it.
+#[derive(Clone, Copy, Default)]
+pub struct NoisyDraw {
+    pub weight: f64,
+    pub mean: f64,
+    /// The variance of `mean`.
+    pub noise: f64,
+}
+
 impl Estimate {
+    /// Noise spreads the draws out, so they are first shrunk to the variance that it leaves unexplained.
+    pub fn of_noisy_draws(draws: &[NoisyDraw]) -> Self {
+        let total: f64 = draws.iter().map(|draw| draw.weight).sum();
+        let average = |of: &dyn Fn(&NoisyDraw) -> f64| {
+            draws.iter().map(|draw| draw.weight * of(draw)).sum::<f64>() / total
+        };
+        let mean = average(&|draw| draw.mean);
+        let spread = average(&|draw| (draw.mean - mean).powi(2));
+        let shrinkage = if spread > 0.0 {
+            (1.0 - average(&|draw| draw.noise) / spread).max(0.0).sqrt()
+        } else {
+            0.0
+        };
+        let shrunk: Vec<(f64, f64)> =
+            draws.iter().map(|draw| (draw.weight, mean + shrinkage * (draw.mean - mean))).collect();
+        Self::of_draws(&shrunk, (average(&|draw| draw.weight * draw.noise) / total).sqrt())
+    }
+
     /// From the (weight, expected objective) of each posterior draw, all blurred by a normal error of this sd.
     pub fn of_draws(draws: &[(f64, f64)], sd: f64) -> Self {
         let total: f64 = draws.iter().map(|(weight, _)| weight).sum();

@@ -1,19 +1,23 @@
 //! Optimizers: state machines that ask for simulator calls and are told the results. They hold no
 //! thread while they wait, and know the input model only as a [`Belief`].
 
+mod appraisal;
 pub mod descent;
 mod gp;
 mod interval;
+mod selection;
 
 use std::sync::Arc;
 
-pub use interval::Estimate;
+pub use appraisal::{Appraisal, ConstraintEstimate, Contrast, tail_weights};
+pub use gp::compare;
+pub use interval::{Estimate, NoisyDraw};
 use serde::{Deserialize, Serialize};
 
 use crate::input::{Belief, Inputs};
 use crate::math::random::Rng;
-use crate::problem::{Space, Spec};
-use crate::simulate::Simulation;
+use crate::problem::{OptimizerKind, Space, Spec};
+use crate::simulate::{Job, Simulation};
 
 /// A simulator call that an optimizer wants.
 pub struct Proposal {
@@ -24,20 +28,23 @@ pub struct Proposal {
 
 pub struct Recommendation {
     pub decision: Vec<f64>,
-    pub objective: Estimate,
+    pub appraisal: Appraisal,
     pub warnings: Vec<String>,
 }
 
 /// The search of one stage.
+///
+/// After a restart it is told the results of calls that it was never asked for, so its progress must follow
+/// from the results and from the arguments of `ask`.
 pub trait Optimizer: Send {
-    /// The next call, or `None` if the budget is spent or more results must come first.
-    fn ask(&mut self) -> Option<Proposal>;
+    /// How many calls it wants in all.
+    fn planned(&self) -> usize;
 
-    /// Takes the result, good or failed, of a call that was asked for.
+    /// The call with this number, while those `pending` are still out. `None` if results must come first.
+    fn ask(&mut self, evaluation: usize, pending: &[Job]) -> Option<Proposal>;
+
+    /// Takes a result, good or failed.
     fn tell(&mut self, simulation: &Simulation);
-
-    /// Whether it will ask for nothing more.
-    fn is_exhausted(&self) -> bool;
 
     /// The best decision given the results so far, and what later stages should know.
     fn conclude(self: Box<Self>) -> Result<(Recommendation, Memory), String>;
@@ -70,5 +77,11 @@ pub struct Task {
 }
 
 pub fn start(task: Task) -> Box<dyn Optimizer> {
-    Box::new(gp::Search::new(task))
+    match task.spec.optimizer.kind {
+        OptimizerKind::Gp
+        | OptimizerKind::Rsobso
+        | OptimizerKind::AggregatedEi
+        | OptimizerKind::Ego => Box::new(gp::Search::new(task)),
+        OptimizerKind::Selection => Box::new(selection::Selection::new(task)),
+    }
 }

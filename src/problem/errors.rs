@@ -61,6 +61,18 @@ impl Checks {
         self.number(pointer, value);
     }
 
+    /// Checks the `min` and `max` of a constraint, of which at least one is needed.
+    pub fn limits(&mut self, pointer: &str, min: Option<f64>, max: Option<f64>) {
+        self.require(min.or(max).is_some(), pointer, "needs `min`, `max` or both");
+        self.require(
+            min.zip(max).is_none_or(|(min, max)| min <= max),
+            &format!("{pointer}/max"),
+            "must not be below `min`",
+        );
+        self.number(&format!("{pointer}/min"), min.unwrap_or_default());
+        self.number(&format!("{pointer}/max"), max.unwrap_or_default());
+    }
+
     /// Checks a list of names that become JSON keys and column headers.
     pub fn names<'a>(
         &mut self,
@@ -105,6 +117,11 @@ fn unknown_name(what: &str, name: &str, known: &[&str]) -> String {
     }
 }
 
+/// A key as one step of a JSON pointer.
+pub fn escape(key: &str) -> String {
+    key.replace('~', "~0").replace('/', "~1")
+}
+
 /// Deserialises the part of a document that lies at the pointer `base`.
 pub fn parse_at<T: DeserializeOwned>(base: &str, value: &Value) -> Result<T, Vec<FieldError>> {
     serde_path_to_error::deserialize(value).map_err(|error| {
@@ -117,9 +134,8 @@ pub fn parse_at<T: DeserializeOwned>(base: &str, value: &Value) -> Result<T, Vec
             }
         }
         let message = reword(&error.inner().to_string(), &mut path);
-        let pointer = path.iter().fold(base.to_owned(), |pointer, key| {
-            format!("{pointer}/{}", key.replace('~', "~0").replace('/', "~1"))
-        });
+        let pointer =
+            path.iter().fold(base.to_owned(), |pointer, key| format!("{pointer}/{}", escape(key)));
         vec![FieldError { pointer, message }]
     })
 }

@@ -1,5 +1,6 @@
 //! What a user asks for: the spec with its validation and defaults, observations, and decision spaces.
 
+mod decisions;
 mod errors;
 mod input;
 mod observation;
@@ -12,10 +13,13 @@ mod variable;
 pub use errors::{Checks, FieldError, parse_at};
 pub use input::{FamilyName, Inference, InputSpec, PriorLaw, Regimes};
 pub use observation::{Cell, Observation};
-pub use search::{Budget, OptimizerKind, OptimizerSpec, Sense};
-pub use space::{Axis, Halfspace, Space};
+pub use search::{
+    AcquisitionName, Budget, OptimizerKind, OptimizerSpec, OutputConstraint, Risk, Sense,
+    alternatives,
+};
+pub use space::{Axis, Slab, Space};
 pub use spec::Spec;
-pub use variable::Variable;
+pub use variable::{Variable, VariableKind};
 
 #[cfg(test)]
 mod tests;

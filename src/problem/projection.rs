@@ -1,27 +1,30 @@
 //! Projection onto a decision space. Distances are measured in box widths, so units do not matter.
 
-use super::{Halfspace, Space};
+use super::{Slab, Space};
+use crate::math::stats::argmin;
 
-/// The point of the space nearest to `x`. If the space is empty, the result lies outside it.
+/// The point nearest to `x` in the space, with its whole numbers taken as real. If there is none, the result
+/// lies outside it.
 ///
-/// Dykstra's algorithm alternates between the halfspaces and the box with its simplices, each of
-/// which has an exact projection.
+/// Dykstra's algorithm alternates between the slabs and the box with its simplices, each of which has an
+/// exact projection.
 pub fn project(space: &Space, x: &[f64]) -> Vec<f64> {
     let mut point = x.to_vec();
     onto_box(space, &mut point);
-    if space.halfspaces.iter().all(|halfspace| halfspace.excess(&point) <= 0.0) {
+    if space.slabs.iter().all(|slab| slab.violation(&point, 0.0) == 0.0) {
         return point;
     }
     point.copy_from_slice(x);
-    let mut corrections = vec![vec![0.0; x.len()]; space.halfspaces.len() + 1];
-    for _ in 0..500 {
+    let mut before = point.clone();
+    let mut corrections = vec![vec![0.0; x.len()]; space.slabs.len() + 1];
+    for _ in 0..2000 {
         let mut change: f64 = 0.0;
         for (set, correction) in corrections.iter_mut().enumerate() {
-            let before = point.clone();
+            before.copy_from_slice(&point);
             point.iter_mut().zip(correction.iter()).for_each(|(x, correction)| *x += correction);
             correction.copy_from_slice(&point);
-            match space.halfspaces.get(set) {
-                Some(halfspace) => onto_halfspace(space, halfspace, &mut point),
+            match space.slabs.get(set) {
+                Some(slab) => onto_slab(space, slab, &mut point),
                 None => onto_box(space, &mut point),
             }
             correction
@@ -35,27 +38,58 @@ pub fn project(space: &Space, x: &[f64]) -> Vec<f64> {
                 .map(|((a, b), axis)| ((a - b) / axis.width()).abs());
             change = steps.fold(change, f64::max);
         }
-        if change < 1e-7 && space.contains(&point) {
+        if change < 1e-7 && space.satisfies_constraints(&point, 1e-13) {
             break;
         }
     }
     point
 }
 
-/// Aims a hair inside the boundary, so that the iteration ends and rounding cannot cross it.
-fn onto_halfspace(space: &Space, halfspace: &Halfspace, x: &mut [f64]) {
-    let scaled = || {
-        halfspace
-            .coefficients
+/// Moves a rounded point back into the slabs: its whole numbers greedily, step by step, and then the rest.
+pub fn repair(space: &Space, mut x: Vec<f64>) -> Vec<f64> {
+    let violation = |x: &[f64]| {
+        space
+            .slabs
             .iter()
-            .zip(&space.axes)
-            .map(|(coefficient, axis)| coefficient * axis.width())
+            .map(|slab| {
+                slab.violation(x, 1e-13) / squared_length(space, slab).sqrt().max(f64::MIN_POSITIVE)
+            })
+            .sum::<f64>()
     };
-    let length_squared: f64 = scaled().map(|component| component * component).sum();
-    let excess = halfspace.excess(x) + 1e-9 * length_squared.sqrt();
-    if excess > 0.0 && length_squared > 0.0 {
-        for ((x, component), axis) in x.iter_mut().zip(scaled()).zip(&space.axes) {
-            *x -= excess * component / length_squared * axis.width();
+    for _ in 0..50 {
+        let now = violation(&x);
+        if now == 0.0 {
+            return x;
+        }
+        let mut steps = space.steps_from(&x);
+        let best = argmin(steps.iter().map(|step| violation(step)));
+        if steps.get(best).is_none_or(|step| violation(step) >= now) {
+            break;
+        }
+        x = steps.swap_remove(best);
+    }
+    let rest = space.continuous_at(&x, true);
+    if rest.axes.iter().any(|axis| axis.width() > 0.0) { project(&rest, &x) } else { x }
+}
+
+/// Of the slab's normal, in box widths.
+fn squared_length(space: &Space, slab: &Slab) -> f64 {
+    slab.coefficients
+        .iter()
+        .zip(&space.axes)
+        .map(|(coefficient, axis)| (coefficient * axis.width()).powi(2))
+        .sum()
+}
+
+/// Aims a hair inside the boundary, so that the iteration ends and rounding cannot cross it.
+fn onto_slab(space: &Space, slab: &Slab, x: &mut [f64]) {
+    let squared_length = squared_length(space, slab);
+    let margin = (1e-9 * squared_length.sqrt()).min(0.25 * (slab.max - slab.min));
+    let value = slab.value(x);
+    let excess = value - value.max(slab.min + margin).min(slab.max - margin);
+    if squared_length > 0.0 {
+        for ((x, coefficient), axis) in x.iter_mut().zip(&slab.coefficients).zip(&space.axes) {
+            *x -= excess * (coefficient * axis.width() / squared_length) * axis.width();
         }
     }
 }

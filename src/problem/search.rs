@@ -3,7 +3,13 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::Checks;
+use super::{Checks, Spec, VariableKind};
+use crate::simulate::InputScale;
+
+const MAX_OUTPUT_CONSTRAINTS: usize = 8;
+/// The most alternatives that selection takes, and the most for which it is the default.
+const MAX_ALTERNATIVES: usize = 1000;
+const SHORT_LIST: usize = 12;
 
 /// How much simulation a problem may spend. Every field has a default that suits the simulator.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -15,11 +21,14 @@ pub struct Budget {
     pub evaluations: usize,
     /// Replications in each simulator call.
     pub replications: usize,
+    /// With an external simulator, a stage decides on what has come back after this long.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub deadline_seconds: Option<f64>,
 }
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { initial_points: 10, evaluations: 30, replications: 10 }
+        Self { initial_points: 10, evaluations: 30, replications: 10, deadline_seconds: None }
     }
 }
 
@@ -28,6 +37,8 @@ impl Budget {
         checks.count("/budget/initial_points", self.initial_points, 1..=500);
         checks.count("/budget/evaluations", self.evaluations, 1..=100_000);
         checks.count("/budget/replications", self.replications, 1..=100_000);
+        let is_sane = self.deadline_seconds.is_none_or(|seconds| seconds > 0.0 && seconds <= 1e8);
+        checks.require(is_sane, "/budget/deadline_seconds", "must be above 0 and at most 1e8");
     }
 }
 
@@ -36,6 +47,42 @@ impl Budget {
 pub struct ObjectiveSpec {
     /// `minimize` by default, but `maximize` for `portfolio`.
     pub sense: Sense,
+    pub risk: Risk,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub constraints: Vec<OutputConstraint>,
+}
+
+/// How the expected objectives under the possible regimes and parameters are summed up.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
+pub enum Risk {
+    /// Their mean.
+    Mean {},
+    /// The mean of their worst share 1 − `level`.
+    Cvar { level: f64 },
+}
+
+impl Default for Risk {
+    fn default() -> Self {
+        Self::Mean {}
+    }
+}
+
+/// Keeps the expected value of one of the simulator's outputs between `min` and `max`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct OutputConstraint {
+    pub output: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max: Option<f64>,
+}
+
+impl OutputConstraint {
+    pub fn limits(&self) -> (f64, f64) {
+        (self.min.unwrap_or(f64::NEG_INFINITY), self.max.unwrap_or(f64::INFINITY))
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -61,6 +108,16 @@ impl Sense {
 #[serde(default, deny_unknown_fields)]
 pub struct OptimizerSpec {
     pub kind: OptimizerKind,
+    /// For `gp`: how it chooses each call. The default is `expected_improvement`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub acquisition: Option<AcquisitionName>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum AcquisitionName {
+    ExpectedImprovement,
+    KnowledgeGradient,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -75,4 +132,125 @@ pub enum OptimizerKind {
     AggregatedEi,
     /// Classic expected improvement over the decisions alone, as if the inputs never changed.
     Ego,
+    /// Ranking and selection among a short list of alternatives, by optimal computing budget allocation.
+    Selection,
+}
+
+impl OptimizerKind {
+    fn models_a_surface(self) -> bool {
+        matches!(self, Self::Gp | Self::Rsobso | Self::AggregatedEi | Self::Ego)
+    }
+}
+
+impl Spec {
+    /// Fills in the defaults that depend on the simulator and the variables, where `is_given` says that the
+    /// user left a field out.
+    pub(super) fn complete_search(&mut self, is_given: impl Fn(&str) -> bool, checks: &mut Checks) {
+        let simulator = self.simulator.get();
+        if !is_given("/budget/initial_points") {
+            self.budget.initial_points = self.budget.initial_points.max(2 * self.decision.len());
+        }
+        if !is_given("/budget/replications") {
+            self.budget.replications = simulator.default_replications();
+        }
+        self.budget.check(checks);
+        if let Some(sense) = simulator.sense() {
+            let contradicts = is_given("/objective/sense") && self.objective.sense != sense;
+            checks.require(
+                !contradicts,
+                "/objective/sense",
+                "this would seek the simulator's worst decision; leave `sense` out",
+            );
+            self.objective.sense = sense;
+        }
+        self.check_objective(checks);
+        if checks.is_clean() {
+            self.complete_optimizer(is_given("/optimizer/kind"), checks);
+        }
+    }
+
+    fn check_objective(&self, checks: &mut Checks) {
+        if let Risk::Cvar { level } = self.objective.risk {
+            checks.require(
+                (0.0..1.0).contains(&level),
+                "/objective/risk/level",
+                "must be at least 0 and below 1, such as 0.9",
+            );
+        }
+        let constraints = &self.objective.constraints;
+        checks.require(
+            constraints.len() <= MAX_OUTPUT_CONSTRAINTS,
+            "/objective/constraints",
+            format!("at most {MAX_OUTPUT_CONSTRAINTS} are allowed"),
+        );
+        checks.names(constraints.iter().map(|constraint| constraint.output.as_str()), |index| {
+            format!("/objective/constraints/{index}/output")
+        });
+        for (index, constraint) in constraints.iter().enumerate() {
+            let pointer = format!("/objective/constraints/{index}");
+            checks.limits(&pointer, constraint.min, constraint.max);
+            if let Some(known) = self
+                .simulator
+                .get()
+                .outputs()
+                .filter(|known| !known.contains(&constraint.output.as_str()))
+            {
+                checks.unknown(&format!("{pointer}/output"), "output", &constraint.output, known);
+            }
+        }
+    }
+
+    fn complete_optimizer(&mut self, is_given: bool, checks: &mut Checks) {
+        let is_plain =
+            self.objective.constraints.is_empty() && self.objective.risk == Risk::default();
+        let is_fixed = self.decision.iter().all(|variable| {
+            variable.kind == VariableKind::Choice || variable.min.and(variable.max).is_some()
+        });
+        let space = self.space(&vec![InputScale::UNIT; self.input.series.len()]);
+        let alternatives =
+            space.enumerate(MAX_ALTERNATIVES).filter(|_| is_fixed).map(|all| all.len());
+        // Choices have no order for a Gaussian process to use.
+        let is_short_list = alternatives.is_some_and(|count| count <= SHORT_LIST)
+            && self.decision.iter().all(|variable| variable.kind == VariableKind::Choice);
+        if !is_given && is_plain && is_short_list && self.optimizer.acquisition.is_none() {
+            self.optimizer.kind = OptimizerKind::Selection;
+        }
+        let OptimizerSpec { kind, acquisition } = self.optimizer;
+        checks.require(
+            is_plain || kind.models_a_surface(),
+            "/optimizer/kind",
+            "`objective.risk` and `objective.constraints` need the `gp` optimizer",
+        );
+        checks.require(
+            acquisition.is_none() || kind == OptimizerKind::Gp,
+            "/optimizer/acquisition",
+            "only the `gp` optimizer has this setting",
+        );
+        let is_blind = acquisition == Some(AcquisitionName::KnowledgeGradient)
+            && !self.objective.constraints.is_empty();
+        checks.require(
+            !is_blind,
+            "/optimizer/acquisition",
+            "the knowledge gradient does not learn constraints on outputs; leave `acquisition` out",
+        );
+        let advice = format!(
+            "selection needs integer or choice variables with stated bounds, and at most {MAX_ALTERNATIVES} combinations"
+        );
+        checks.require(
+            kind != OptimizerKind::Selection || alternatives.is_some(),
+            "/optimizer/kind",
+            advice,
+        );
+        let features = space.feature_ranges().len();
+        checks.require(
+            !kind.models_a_surface() || features <= 200,
+            "/decision",
+            "a Gaussian process takes at most 200 variables and choice values in all",
+        );
+    }
+}
+
+/// The alternatives of a space that selection accepts.
+pub fn alternatives(space: &super::Space) -> Vec<Vec<f64>> {
+    space.enumerate(MAX_ALTERNATIVES).unwrap_or_default()
 }

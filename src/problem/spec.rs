@@ -4,11 +4,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use super::decisions::LinearConstraint;
 use super::search::ObjectiveSpec;
-use super::{
-    Axis, Budget, Cell, Checks, FieldError, InputSpec, OptimizerSpec, Space, Variable, parse_at,
-};
-use crate::simulate::{InputScale, SimulatorSpec};
+use super::{Budget, Cell, Checks, FieldError, InputSpec, OptimizerSpec, Variable, parse_at};
+use crate::simulate::{OBJECTIVE, Outputs, SimulatorSpec};
 
 /// Everything that defines a problem. Only `input.series` and `simulator` are required.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -18,6 +17,11 @@ pub struct Spec {
     pub simulator: SimulatorSpec,
     #[serde(default)]
     pub decision: Vec<Variable>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub constraints: Vec<LinearConstraint>,
+    /// Groups of real variables, each of which sums to 1.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub simplex: Vec<Vec<String>>,
     #[serde(default)]
     pub budget: Budget,
     #[serde(default)]
@@ -47,67 +51,15 @@ impl Spec {
         spec.simulator.get().check(&spec.input, &mut checks);
         spec.complete_decision(&mut checks);
         spec.complete_search(|pointer| document.pointer(pointer).is_some(), &mut checks);
-        if checks.is_clean() {
-            let feasible =
-                spec.space(&vec![InputScale::UNIT; spec.input.series.len()]).anchor().is_some();
-            checks.require(
-                feasible,
-                "/decision",
-                "no decision within these bounds satisfies the constraints; widen the bounds",
-            );
-        }
         checks.finish().map(|()| spec)
     }
 
-    /// Lists the simulator's variables in its own order, with the user's settings where there are any.
-    fn complete_decision(&mut self, checks: &mut Checks) {
-        checks.names(self.decision.iter().map(|variable| variable.name.as_str()), |index| {
-            format!("/decision/{index}/name")
-        });
-        let mut variables = self.simulator.get().variables(&self.input);
-        for (index, given) in self.decision.iter().enumerate() {
-            let pointer = format!("/decision/{index}");
-            match variables.iter_mut().find(|variable| variable.name == given.name) {
-                Some(variable) => {
-                    *variable = Variable {
-                        min: given.min.or(variable.min),
-                        max: given.max.or(variable.max),
-                        ..given.clone()
-                    };
-                    variable.check(&pointer, checks);
-                }
-                None => {
-                    let known: Vec<&str> =
-                        variables.iter().map(|variable| variable.name.as_str()).collect();
-                    checks.unknown(
-                        &format!("{pointer}/name"),
-                        "decision variable",
-                        &given.name,
-                        &known,
-                    );
-                }
-            }
+    /// The name under which workers claim its jobs, if the simulator is the user's own.
+    pub fn external(&self) -> Option<&str> {
+        match &self.simulator {
+            SimulatorSpec::External(external) => Some(&external.name),
+            _ => None,
         }
-        self.decision = variables;
-    }
-
-    fn complete_search(&mut self, is_given: impl Fn(&str) -> bool, checks: &mut Checks) {
-        let simulator = self.simulator.get();
-        if !is_given("/budget/initial_points") {
-            self.budget.initial_points = self.budget.initial_points.max(2 * self.decision.len());
-        }
-        if !is_given("/budget/replications") {
-            self.budget.replications = simulator.default_replications();
-        }
-        self.budget.check(checks);
-        let sense = simulator.sense();
-        let contradicts = is_given("/objective/sense") && self.objective.sense != sense;
-        checks.require(
-            !contradicts,
-            "/objective/sense",
-            "this would seek the simulator's worst decision; leave `sense` out",
-        );
-        self.objective.sense = sense;
     }
 
     /// This spec with some fields of its budget replaced.
@@ -125,35 +77,33 @@ impl Spec {
         self.input.check_cell(series, cell)
     }
 
-    /// The feasible decisions, with the bounds that the spec leaves open set to suit inputs of this size.
-    pub fn space(&self, scales: &[InputScale]) -> Space {
-        let simulator = self.simulator.get();
-        let derived = simulator.bounds(scales);
-        // Open bounds reach past every stated one, as a variable may be constrained to exceed another.
-        let highest_min =
-            self.decision.iter().filter_map(|variable| variable.min).fold(f64::MIN, f64::max);
-        let axes = self.decision.iter().enumerate().map(|(index, variable)| {
-            let (low, high) = derived.get(index).copied().unwrap_or((0.0, 1.0));
-            let max = variable.max.unwrap_or(if highest_min < high {
-                high
-            } else {
-                highest_min + (high - low)
-            });
-            Axis { min: variable.min.unwrap_or(low.min(max)), max }
-        });
-        Space::new(
-            axes.collect(),
-            simulator.simplex(&self.input).into_iter().collect(),
-            simulator.halfspaces(),
-        )
+    /// Says why these outputs are no answer to a call of so many replications.
+    pub fn check_outputs(&self, replications: usize, outputs: &Outputs) -> Result<(), String> {
+        if let Some(missing) = self.modelled_outputs().find(|name| !outputs.contains_key(*name)) {
+            return Err(format!("the outputs lack `{missing}`"));
+        }
+        for (name, values) in outputs {
+            if values.len() != replications {
+                return Err(format!(
+                    "`{name}` has {} values, but the job has {replications} replications",
+                    values.len()
+                ));
+            }
+            // Squares of larger numbers overflow.
+            if let Some(value) =
+                values.iter().find(|value| !value.is_finite() || value.abs() > 1e150)
+            {
+                return Err(format!(
+                    "`{name}` holds {value:e}, but outputs must be finite and within ±1e150"
+                ));
+            }
+        }
+        Ok(())
     }
 
-    /// A decision as the API shows it: each value under its variable's name.
-    pub fn decision_json(&self, decision: &[f64]) -> Map<String, Value> {
-        self.decision
-            .iter()
-            .zip(decision)
-            .map(|(variable, value)| (variable.name.clone(), Value::from(*value)))
-            .collect()
+    /// The objective, and then the output of each constraint.
+    pub fn modelled_outputs(&self) -> impl Iterator<Item = &str> {
+        std::iter::once(OBJECTIVE)
+            .chain(self.objective.constraints.iter().map(|constraint| constraint.output.as_str()))
     }
 }

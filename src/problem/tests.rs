@@ -9,6 +9,10 @@ fn newsvendor() -> Value {
     json!({"input": {"series": ["demand"]}, "simulator": {"kind": "newsvendor", "underage_cost": 9, "overage_cost": 1}})
 }
 
+fn axis(max: f64, kind: VariableKind) -> Axis {
+    Axis { min: 0.0, max, kind }
+}
+
 fn first_fault(pointer: &str, field: &str, value: Value) -> FieldError {
     let mut document = newsvendor();
     document.pointer_mut(pointer).unwrap()[field] = value;
@@ -82,7 +86,7 @@ fn a_budget_changes_field_by_field() {
 
 #[test]
 fn a_latin_hypercube_fills_every_slice() {
-    let space = Space::new(vec![Axis { min: 0.0, max: 8.0 }; 2], Vec::new(), Vec::new());
+    let space = Space::new(vec![axis(8.0, VariableKind::Real); 2], Vec::new(), Vec::new());
     let design = space.latin_hypercube(8, &mut stream(&[1]));
     for axis in 0..2 {
         let mut slices: Vec<usize> = design.iter().map(|x| x[axis] as usize).collect();
@@ -91,13 +95,80 @@ fn a_latin_hypercube_fills_every_slice() {
     }
 }
 
+fn staffing(constraints: Value) -> Result<Spec, Vec<FieldError>> {
+    let count = |name: &str| json!({"name": name, "type": "integer", "min": 0, "max": 10});
+    let decision = json!([count("nurses"), count("doctors"), {"name": "rota", "type": "choice", "values": ["early", "late", 3]}, {"name": "a"}, {"name": "b"}]);
+    let simulator = json!({"kind": "external", "name": "ward"});
+    Spec::parse(
+        &json!({"input": {"series": ["y"]}, "simulator": simulator, "decision": decision, "simplex": [["a", "b"]], "constraints": constraints}),
+    )
+}
+
+#[test]
+fn every_proposal_in_a_mixed_space_is_exactly_feasible() {
+    let spec = staffing(json!([{"terms": {"nurses": 2, "doctors": 3}, "min": 17, "max": 17}, {"terms": {"a": 10, "doctors": -1}, "max": 0}])).unwrap();
+    assert_eq!(Spec::parse(&json!(spec)).as_ref(), Ok(&spec));
+    let (space, mut rng) = (spec.space(&[]), stream(&[3]));
+    let proposals = space.sobol(100, &mut rng);
+    assert!(proposals.len() > 50);
+    for x in proposals
+        .iter()
+        .cloned()
+        .chain(proposals.iter().filter_map(|x| space.near(x, 0.1, &mut rng)))
+    {
+        assert!(
+            2.0 * x[0] + 3.0 * x[1] == 17.0
+                && 10.0 * x[3] <= x[1] + 1e-11
+                && (x[3] + x[4] - 1.0).abs() < 1e-15,
+            "{x:?}"
+        );
+        assert_eq!(space.fold_features(&space.features(&x)), x);
+        assert_eq!(spec.parse_decision(&spec.decision_json(&x).into()), Ok(x));
+    }
+}
+
+#[test]
+fn linear_constraints_that_nothing_satisfies_are_refused() {
+    for constraint in [
+        json!({"terms": {"nurses": 1, "doctors": 1}, "min": 21}),
+        json!({"terms": {"nurses": 2, "doctors": 4}, "min": 7, "max": 7}),
+    ] {
+        assert_eq!(staffing(json!([constraint])).unwrap_err()[0].pointer, "/constraints");
+    }
+    assert!(staffing(json!([{"terms": {"nurses": 1, "doctors": 1}, "min": 20}])).is_ok());
+    assert!(
+        staffing(json!([{"terms": {"nurse": 1}, "max": 1}])).unwrap_err()[0]
+            .message
+            .contains("did you mean `nurses`")
+    );
+}
+
+#[test]
+fn a_callers_decision_is_checked_field_by_field() {
+    let spec = staffing(json!([])).unwrap();
+    let faults = spec
+        .parse_decision(&json!({"nurses": 1.5, "doctors": 11, "rota": "night", "a": 0.5, "c": 1}))
+        .unwrap_err();
+    let pointers: Vec<&str> = faults.iter().map(|fault| fault.pointer.as_str()).collect();
+    assert_eq!(
+        pointers,
+        ["/decision/c", "/decision/nurses", "/decision/doctors", "/decision/rota", "/decision/b"]
+    );
+    assert_eq!(
+        spec.parse_decision(&json!({"nurses": 1, "doctors": 1, "rota": 3.0, "a": 0.5, "b": 0.6}))
+            .unwrap_err()[0]
+            .pointer,
+        "/decision"
+    );
+}
+
 proptest! {
     #![proptest_config(quick_cases())]
 
     #[test]
     fn the_projection_is_feasible_and_no_sample_is_nearer(x in prop::collection::vec(-2.0..3.0, 4)) {
-        let cut = Halfspace { coefficients: vec![1.0, 0.0, 0.0, -1.0], bound: -0.2 };
-        let space = Space::new(vec![Axis { min: 0.0, max: 1.0 }; 4], vec![vec![0, 1, 2]], vec![cut]);
+        let cut = Slab { coefficients: vec![1.0, 0.0, 0.0, -1.0], min: f64::NEG_INFINITY, max: -0.2 };
+        let space = Space::new(vec![axis(1.0, VariableKind::Real); 4], vec![vec![0, 1, 2]], vec![cut]);
         let nearest = space.nearest(&x).unwrap();
         prop_assert!(space.contains(&nearest));
         let distance = |y: &[f64]| y.iter().zip(&x).map(|(a, b): (&f64, &f64)| (a - b).powi(2)).sum::<f64>();

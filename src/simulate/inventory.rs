@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{InputScale, OBJECTIVE, Outputs, Simulator, require_one_series};
+use super::{FILL_RATE, InputScale, OBJECTIVE, Outputs, Simulator, StockTally, require_one_series};
 use crate::input::Source;
 use crate::math::random::Rng;
-use crate::problem::{Checks, Halfspace, InputSpec, Variable};
+use crate::problem::{Checks, InputSpec, Slab, Variable};
 
 /// A replication lasts this many periods, and then to the end of its order cycle.
 const PERIODS: usize = 1000;
@@ -52,7 +52,8 @@ impl Inventory {
         stock: &mut Warehouse,
         (reorder_point, order_up_to): (f64, f64),
         demand: f64,
-    ) -> f64 {
+        tally: &mut StockTally,
+    ) {
         let mut cost = 0.0;
         let mut arriving = 0.0;
         if stock.position < reorder_point.min(order_up_to) {
@@ -66,23 +67,25 @@ impl Inventory {
         }
         stock.level += arriving - demand;
         stock.position -= demand;
-        cost + (self.holding_cost * stock.level).max(-self.backorder_cost * stock.level)
+        cost += (self.holding_cost * stock.level).max(-self.backorder_cost * stock.level);
+        tally.add(cost, demand, (-stock.level).max(0.0).min(demand));
     }
 
     /// Averages over whole order cycles, so that long cycles bring no start-up bias.
-    fn long_run_cost(&self, policy: (f64, f64), mut demand: impl FnMut() -> f64) -> f64 {
+    fn long_run(&self, policy: (f64, f64), mut demand: impl FnMut() -> f64) -> StockTally {
         let mut stock = Warehouse {
             level: policy.1,
             position: policy.1,
             pipeline: vec![0.0; self.lead_time].into(),
         };
         let mut run_cycles = |at_least: usize| {
-            let (mut total, mut periods) = (0.0, 0);
-            while periods < at_least || (stock.position >= policy.0 && periods < MAX_PERIODS) {
-                total += self.period(&mut stock, policy, demand());
-                periods += 1;
+            let mut tally = StockTally::default();
+            while tally.periods < at_least
+                || (stock.position >= policy.0 && tally.periods < MAX_PERIODS)
+            {
+                self.period(&mut stock, policy, demand(), &mut tally);
             }
-            total / periods as f64
+            tally
         };
         run_cycles(2 * self.lead_time + 1);
         run_cycles(PERIODS)
@@ -115,8 +118,12 @@ impl Simulator for Inventory {
         vec![(0.0, reorder), (0.0, reorder + 2.0 * economic_quantity)]
     }
 
-    fn halfspaces(&self) -> Vec<Halfspace> {
-        vec![Halfspace { coefficients: vec![1.0, -1.0], bound: 0.0 }]
+    fn slabs(&self) -> Vec<Slab> {
+        vec![Slab { coefficients: vec![1.0, -1.0], min: f64::NEG_INFINITY, max: 0.0 }]
+    }
+
+    fn outputs(&self) -> Option<&'static [&'static str]> {
+        Some(&[OBJECTIVE, FILL_RATE])
     }
 
     fn run(
@@ -127,8 +134,9 @@ impl Simulator for Inventory {
         rng: &mut Rng,
     ) -> Outputs {
         let demand = &source.samplers[0];
-        let costs = (0..replications)
-            .map(|_| self.long_run_cost((decision[0], decision[1]), || demand.draw(rng).max(0.0)));
-        Outputs::from([(OBJECTIVE.to_owned(), costs.collect())])
+        StockTally::outputs(
+            (0..replications)
+                .map(|_| self.long_run((decision[0], decision[1]), || demand.draw(rng).max(0.0))),
+        )
     }
 }

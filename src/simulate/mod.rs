@@ -1,20 +1,23 @@
 //! The simulator seam and the built-in models.
 
 pub mod exact;
+mod external;
 mod inventory;
 mod newsvendor;
 mod portfolio;
 mod quadratic;
 mod record;
 
-pub use record::{Job, OBJECTIVE, Outcome, OutputSummary, Outputs, Simulation, SimulationView};
+pub use record::{
+    Job, JobView, OBJECTIVE, Outcome, OutputSummary, Outputs, Simulation, SimulationView,
+};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
 use crate::input::Source;
 use crate::math::random::Rng;
-use crate::problem::{Checks, FieldError, Halfspace, InputSpec, Sense, Variable, parse_at};
+use crate::problem::{Checks, FieldError, InputSpec, Sense, Slab, Variable, parse_at};
 
 /// A model of the user's system: what is decided, and what a decision costs under random inputs.
 pub trait Simulator {
@@ -34,12 +37,18 @@ pub trait Simulator {
         None
     }
 
-    fn halfspaces(&self) -> Vec<Halfspace> {
+    fn slabs(&self) -> Vec<Slab> {
         Vec::new()
     }
 
-    fn sense(&self) -> Sense {
-        Sense::Minimize
+    /// Which way its objective is better, if that is known.
+    fn sense(&self) -> Option<Sense> {
+        Some(Sense::Minimize)
+    }
+
+    /// The names of its outputs, if they are known.
+    fn outputs(&self) -> Option<&'static [&'static str]> {
+        Some(&[OBJECTIVE])
     }
 
     fn default_replications(&self) -> usize {
@@ -62,6 +71,39 @@ pub struct InputScale {
 
 impl InputScale {
     pub const UNIT: Self = Self { mean: (1.0, 1.0), sd: 1.0 };
+}
+
+/// The name of the output that gives the share of demand met from stock at once.
+const FILL_RATE: &str = "fill_rate";
+
+/// What one replication of a stocking model adds up.
+#[derive(Clone, Copy, Default)]
+struct StockTally {
+    cost: f64,
+    demand: f64,
+    unmet: f64,
+    periods: usize,
+}
+
+impl StockTally {
+    #[inline]
+    fn add(&mut self, cost: f64, demand: f64, unmet: f64) {
+        *self = Self {
+            cost: self.cost + cost,
+            demand: self.demand + demand,
+            unmet: self.unmet + unmet,
+            periods: self.periods + 1,
+        };
+    }
+
+    /// The cost per period and the fill rate of each replication.
+    fn outputs(tallies: impl Iterator<Item = Self>) -> Outputs {
+        let fill_rate =
+            |tally: &Self| if tally.demand > 0.0 { 1.0 - tally.unmet / tally.demand } else { 1.0 };
+        let (costs, fill_rates) =
+            tallies.map(|tally| (tally.cost / tally.periods as f64, fill_rate(&tally))).unzip();
+        Outputs::from([(OBJECTIVE.to_owned(), costs), (FILL_RATE.to_owned(), fill_rates)])
+    }
 }
 
 fn require_one_series(input: &InputSpec, checks: &mut Checks) {
@@ -107,6 +149,7 @@ register! {
     "portfolio" => Portfolio(portfolio::Portfolio),
     "quadratic_1d" => Quadratic1d(quadratic::Quadratic1d),
     "quadratic_2d" => Quadratic2d(quadratic::Quadratic2d),
+    "external" => External(external::External),
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{InputScale, OBJECTIVE, Outputs, Simulator, require_one_series};
+use super::{FILL_RATE, InputScale, OBJECTIVE, Outputs, Simulator, StockTally, require_one_series};
 use crate::input::Source;
 use crate::math::random::Rng;
 use crate::problem::{Checks, InputSpec, Variable};
@@ -22,9 +22,17 @@ pub struct Newsvendor {
 }
 
 impl Newsvendor {
-    fn cost(&self, quantity: f64, demand: f64) -> f64 {
-        let shortage = demand.max(0.0) - quantity;
-        (self.underage_cost * shortage).max(-self.overage_cost * shortage)
+    fn tally(&self, quantity: f64, demands: impl Iterator<Item = f64>) -> StockTally {
+        let mut tally = StockTally::default();
+        for demand in demands.map(|demand| demand.max(0.0)) {
+            let shortage = demand - quantity;
+            tally.add(
+                (self.underage_cost * shortage).max(-self.overage_cost * shortage),
+                demand,
+                shortage.max(0.0),
+            );
+        }
+        tally
     }
 }
 
@@ -54,6 +62,10 @@ impl Simulator for Newsvendor {
         )]
     }
 
+    fn outputs(&self) -> Option<&'static [&'static str]> {
+        Some(&[OBJECTIVE, FILL_RATE])
+    }
+
     fn run(
         &self,
         decision: &[f64],
@@ -62,10 +74,9 @@ impl Simulator for Newsvendor {
         rng: &mut Rng,
     ) -> Outputs {
         let demand = &source.samplers[0];
-        let mut replicate = || {
-            (0..PERIODS).map(|_| self.cost(decision[0], demand.draw(rng))).sum::<f64>()
-                / PERIODS as f64
-        };
-        Outputs::from([(OBJECTIVE.to_owned(), (0..replications).map(|_| replicate()).collect())])
+        StockTally::outputs(
+            (0..replications)
+                .map(|_| self.tally(decision[0], (0..PERIODS).map(|_| demand.draw(rng)))),
+        )
     }
 }

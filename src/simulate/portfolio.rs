@@ -54,8 +54,8 @@ impl Simulator for Portfolio {
         Some((0..input.series.len()).collect())
     }
 
-    fn sense(&self) -> Sense {
-        Sense::Maximize
+    fn sense(&self) -> Option<Sense> {
+        Some(Sense::Maximize)
     }
 
     /// Mean returns are tiny beside their noise, so periods come in antithetic pairs. Each half of the

@@ -30,30 +30,26 @@ pub struct Job {
     pub replications: usize,
 }
 
+/// A call as a worker gets it.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct JobView {
+    /// Seeds the simulator's own random numbers.
+    pub seed: u32,
+    /// How many values each output needs.
+    pub replications: usize,
+    #[schema(value_type = Object)]
+    pub decision: Map<String, Value>,
+    pub input: InputView,
+}
+
 impl Job {
-    /// Says why these outputs are no answer to the job.
-    pub fn check(&self, outputs: &Outputs) -> Result<(), String> {
-        if !outputs.contains_key(OBJECTIVE) {
-            return Err(format!("the outputs lack `{OBJECTIVE}`"));
+    pub fn describe(&self, spec: &Spec) -> JobView {
+        JobView {
+            seed: self.seed,
+            replications: self.replications,
+            decision: spec.decision_json(&self.decision),
+            input: InputView::of(&self.input, spec),
         }
-        for (name, values) in outputs {
-            if values.len() != self.replications {
-                return Err(format!(
-                    "`{name}` has {} values, but the job has {} replications",
-                    values.len(),
-                    self.replications
-                ));
-            }
-            // Squares of larger numbers overflow.
-            if let Some(value) =
-                values.iter().find(|value| !value.is_finite() || value.abs() > 1e150)
-            {
-                return Err(format!(
-                    "`{name}` holds {value:e}, but outputs must be finite and within ±1e150"
-                ));
-            }
-        }
-        Ok(())
     }
 }
 
@@ -105,6 +101,20 @@ pub struct InputView {
     pub parameters: BTreeMap<String, Law>,
 }
 
+impl InputView {
+    fn of(inputs: &Inputs, spec: &Spec) -> Self {
+        Self {
+            parameters: spec
+                .input
+                .series
+                .iter()
+                .cloned()
+                .zip(inputs.laws.iter().copied())
+                .collect(),
+        }
+    }
+}
+
 impl Simulation {
     pub fn new(stage: u64, job: Job, outcome: &Outcome) -> Self {
         let summarize = |(name, values): (&String, &Vec<f64>)| {
@@ -131,15 +141,7 @@ impl Simulation {
             evaluation: self.evaluation,
             seed: self.seed,
             decision: spec.decision_json(&self.decision),
-            input: InputView {
-                parameters: spec
-                    .input
-                    .series
-                    .iter()
-                    .cloned()
-                    .zip(self.input.laws.iter().copied())
-                    .collect(),
-            },
+            input: InputView::of(&self.input, spec),
             replications: self.replications,
             outputs: self.outputs.clone(),
             error: self.error.clone(),

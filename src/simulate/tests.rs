@@ -71,3 +71,15 @@ fn a_lead_time_lowers_the_stock_by_the_demand_in_transit() {
         simulate(&inventory(2), &[25.0, 50.0], &[Law::Normal { mean: 10.0, sd: 1e-9 }], 1);
     assert!((outputs.mean - (100.0 + 30.0 + 30.0) / 3.0).abs() < 1e-4, "{outputs:?}");
 }
+
+#[test]
+fn the_fill_rate_is_the_share_of_demand_met_from_stock() {
+    // Stock is topped up to 30 in every period, so E[unmet]/E[demand] = exp(−30/20).
+    let simulator: SimulatorSpec = serde_json::from_value(inventory(0)).unwrap();
+    let source = Inputs::independent(vec![Law::Exponential { mean: 20.0 }]).source();
+    let outputs = simulator.get().run(&[30.0, 30.0], &source, 200, &mut stream(&[6]));
+    assert!(
+        (Moments::of(outputs[FILL_RATE].iter().copied()).mean - (1.0 - f64::exp(-1.5))).abs()
+            < 0.005
+    );
+}

@@ -3,20 +3,21 @@
 use std::sync::Arc;
 
 use super::{Stage, StageError};
-use crate::input::{self, Fit, History, InputModel};
+use crate::input::{self, Belief, Fit, History, InputModel};
 use crate::math::random::stream;
 use crate::optimize::{self, Memory, Task};
 use crate::problem::{Observation, Spec};
 use crate::simulate::Simulation;
 
 /// Starts each checkpoint. Raise it whenever the layout or the meaning of one changes.
-const CHECKPOINT_VERSION: u32 = 1;
+const CHECKPOINT_VERSION: u32 = 2;
 
 /// The purposes of a stage's random streams, as the last part of their seeds.
 pub(super) enum Purpose {
     Inference,
     Search,
     Simulation,
+    Comparison,
 }
 
 #[derive(Clone)]
@@ -100,19 +101,17 @@ impl Engine {
 
     /// Fits the input model, and sets up the search.
     pub fn begin(mut self, number: u64) -> Result<Stage, StageError> {
-        let fit = self.infer(number)?;
+        let Fit { belief, model } = self.infer(number)?;
+        let optimizer = optimize::start(self.task(number, belief)?);
+        Ok(Stage::new(self, number, model, optimizer))
+    }
+
+    /// Hands the search's memory over to a task.
+    pub(super) fn task(&mut self, number: u64, belief: Belief) -> Result<Task, StageError> {
         let spec = Arc::clone(&self.spec);
-        let space = spec.space(&fit.belief.scales());
+        let space = spec.space(&belief.scales());
         let anchor = space.anchor().ok_or(StageError::NoFeasibleDecision)?;
         let rng = stream(&[spec.seed, number, Purpose::Search as u64]);
-        let optimizer = optimize::start(Task {
-            spec,
-            space,
-            anchor,
-            belief: fit.belief,
-            memory: std::mem::take(&mut self.memory),
-            rng,
-        });
-        Ok(Stage::new(self, number, fit.model, optimizer))
+        Ok(Task { spec, space, anchor, belief, memory: std::mem::take(&mut self.memory), rng })
     }
 }

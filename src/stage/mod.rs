@@ -1,16 +1,20 @@
 //! One stage, start to finish: rows → input model → belief → optimizer ⇄ simulator → decision.
 //! The service and the studies run this same code.
 
+mod comparison;
 mod engine;
 mod result;
 mod running;
 
+pub use comparison::Comparison;
 pub use engine::Engine;
 pub use result::{Decision, StageError, StageResult};
 pub use running::{Stage, run};
 
 pub use crate::input::Model;
-pub use crate::simulate::{Simulation, SimulationView};
+pub use crate::simulate::{Job, JobView, Outcome, Outputs, Simulation, SimulationView};
 
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_of_choices;

@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use crate::input::{Model, RegimeForecast};
-use crate::optimize::Estimate;
+use crate::optimize::Appraisal;
 use crate::simulate::Simulation;
 
 pub struct StageResult {
@@ -23,7 +23,8 @@ pub struct Decision {
     /// Each variable's value, by name.
     #[schema(value_type = Object)]
     pub decision: Map<String, Value>,
-    pub objective: Estimate,
+    #[serde(flatten)]
+    pub appraisal: Appraisal,
     /// In ascending order of mean, each with its probability for the next period.
     pub regimes: Vec<RegimeForecast>,
     /// The simulator calls of this stage, with those of a first design.

@@ -15,6 +15,7 @@ pub struct Stage {
     model: Model,
     optimizer: Box<dyn Optimizer>,
     asked: u32,
+    pending: Vec<Job>,
     simulations: Vec<Simulation>,
 }
 
@@ -25,24 +26,46 @@ impl Stage {
         model: Model,
         optimizer: Box<dyn Optimizer>,
     ) -> Self {
-        Self { engine, number, model, optimizer, asked: 0, simulations: Vec::new() }
+        Self {
+            engine,
+            number,
+            model,
+            optimizer,
+            asked: 0,
+            pending: Vec::new(),
+            simulations: Vec::new(),
+        }
     }
 
     /// Up to `max` more calls. There are none when the budget is spent, or results must come first.
     pub fn ask(&mut self, max: usize) -> Vec<Job> {
+        let planned = self.planned();
         let next = || {
-            let Proposal { decision, input, replications } = self.optimizer.ask()?;
-            let evaluation = self.asked;
-            self.asked += 1;
+            let evaluation = Some(self.asked).filter(|asked| (*asked as usize) < planned)?;
+            let Proposal { decision, input, replications } =
+                self.optimizer.ask(evaluation as usize, &self.pending)?;
             let seed = derive_seed(&[
                 self.engine.spec.seed,
                 self.number,
                 Purpose::Simulation as u64,
                 evaluation.into(),
             ]) as u32;
-            Some(Job { evaluation, seed, decision, input, replications })
+            let job = Job { evaluation, seed, decision, input, replications };
+            self.adopt(job.clone());
+            Some(job)
         };
         std::iter::from_fn(next).take(max).collect()
+    }
+
+    /// Counts a job as asked for. After a restart, this is how the stage learns of the jobs that it gave out.
+    pub fn adopt(&mut self, job: Job) {
+        self.asked = self.asked.max(job.evaluation + 1);
+        self.pending.push(job);
+    }
+
+    /// How many calls the stage makes in all.
+    pub fn planned(&self) -> usize {
+        self.optimizer.planned()
     }
 
     /// Runs a job on the built-in simulator.
@@ -52,24 +75,33 @@ impl Stage {
 
     /// The same, with inputs from another source than the job names.
     pub fn simulate_from(&self, job: &Job, source: &Source) -> Outcome {
-        Ok(self.engine.spec.simulator.get().run(
-            &job.decision,
+        let spec = &self.engine.spec;
+        Ok(spec.simulator.get().run(
+            &spec.decision_numbers(&job.decision),
             source,
             job.replications,
             &mut stream(&[job.seed.into()]),
         ))
     }
 
-    /// Takes a job's outcome. Outputs that do not answer the job count as a failure.
+    /// Takes a job's outcome. Outputs that do not answer the job count as a failure, and a second outcome not at all.
     pub fn tell(&mut self, job: Job, outcome: Outcome) {
-        let outcome = outcome.and_then(|outputs| job.check(&outputs).map(|()| outputs));
+        let Some(position) =
+            self.pending.iter().position(|pending| pending.evaluation == job.evaluation)
+        else {
+            return;
+        };
+        self.pending.remove(position);
+        let outcome = outcome.and_then(|outputs| {
+            self.engine.spec.check_outputs(job.replications, &outputs).map(|()| outputs)
+        });
         let simulation = Simulation::new(self.number, job, &outcome);
         self.optimizer.tell(&simulation);
         self.simulations.push(simulation);
     }
 
     pub fn is_done(&self) -> bool {
-        self.optimizer.is_exhausted() && self.simulations.len() == self.asked as usize
+        self.asked as usize >= self.planned() && self.pending.is_empty()
     }
 
     /// Decides on the outcomes told so far.
@@ -78,6 +110,13 @@ impl Stage {
         let errors: Vec<&String> =
             simulations.iter().filter_map(|simulation| simulation.error.as_ref()).collect();
         let mut warnings = model.warnings.clone();
+        if simulations.len() < optimizer.planned() {
+            warnings.push(format!(
+                "the stage ended after {} of its {} simulator calls",
+                simulations.len(),
+                optimizer.planned()
+            ));
+        }
         if let Some(&last) = errors.last() {
             if errors.len() == simulations.len() {
                 return Err(StageError::SimulatorFailed(last.clone()));
@@ -86,6 +125,7 @@ impl Stage {
         }
         let (recommendation, memory) = optimizer.conclude().map_err(StageError::Numerical)?;
         if !recommendation
+            .appraisal
             .objective
             .interval
             .iter()
@@ -102,7 +142,7 @@ impl Stage {
             stage: number,
             observations: engine.history.end(),
             decision: engine.spec.decision_json(&recommendation.decision),
-            objective: recommendation.objective,
+            appraisal: recommendation.appraisal,
             regimes: model.regimes.clone(),
             evaluations: simulations.len(),
             timing: Timing::default(),

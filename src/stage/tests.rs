@@ -7,7 +7,7 @@ use crate::problem::{Cell, Observation, Spec};
 use crate::simulate::exact::expected_objective;
 use crate::simulate::{Job, OBJECTIVE, Outcome, Outputs};
 
-fn draw_rows(laws: &[Law], count: usize, seed: u64) -> Vec<Observation> {
+pub fn draw_rows(laws: &[Law], count: usize, seed: u64) -> Vec<Observation> {
     let mut rng = stream(&[seed]);
     (0..count)
         .map(|_| Observation {
@@ -17,21 +17,21 @@ fn draw_rows(laws: &[Law], count: usize, seed: u64) -> Vec<Observation> {
         .collect()
 }
 
-fn engine_with(spec: &Spec, rows: &[Observation]) -> Engine {
+pub fn engine_with(spec: &Spec, rows: &[Observation]) -> Engine {
     let mut engine = Engine::new(spec);
     engine.observe(0, rows);
     engine
 }
 
-fn step(engine: Engine, number: u64) -> (Engine, StageResult) {
+pub fn step(engine: Engine, number: u64) -> (Engine, StageResult) {
     run(engine, number, &mut || 0.0).unwrap()
 }
 
-fn values(result: &StageResult) -> Vec<f64> {
+pub fn values(result: &StageResult) -> Vec<f64> {
     result.decision.decision.values().map(|value| value.as_f64().unwrap()).collect()
 }
 
-fn inventory(decision: Value) -> Spec {
+pub fn inventory(decision: Value) -> Spec {
     let simulator = json!({"kind": "inventory_ss", "fixed_cost": 100, "unit_cost": 1, "holding_cost": 1, "backorder_cost": 100});
     Spec::parse(&json!({"input": {"series": ["y"], "family": "exponential", "regimes": 2}, "simulator": simulator, "decision": decision})).unwrap()
 }
@@ -48,7 +48,7 @@ fn a_stationary_stream_gives_a_nearly_optimal_policy_within_given_or_derived_bou
                 .unwrap();
         assert!(cost < 1.02 * 147.03, "{cost} at {:?}", result.decision);
         assert!(
-            (result.decision.objective.mean / cost - 1.0).abs() < 0.05,
+            (result.decision.appraisal.objective.mean / cost - 1.0).abs() < 0.05,
             "{cost} at {:?}",
             result.decision
         );
@@ -127,7 +127,10 @@ fn the_decision_does_not_depend_on_the_scale_or_the_noise_of_the_outputs() {
 #[test]
 fn a_constant_objective_gives_a_decision_and_an_optimum_on_a_bound_is_exact() {
     for constant in [0.0, 3.0] {
-        assert!((search(|_, _| constant).unwrap().decision.objective.mean - constant).abs() < 1e-9);
+        assert!(
+            (search(|_, _| constant).unwrap().decision.appraisal.objective.mean - constant).abs()
+                < 1e-9
+        );
     }
     assert_eq!(values(&search(|x, z| z - x).unwrap()), [50.0]);
 }

@@ -108,8 +108,11 @@ impl Decider {
         }
         let (engine, result) = stage.finish().map_err(|error| error.to_string())?;
         self.engine = Some(engine);
-        let decision = result.decision.decision.values().filter_map(Value::as_f64).collect();
-        Ok(Decided { decision, interval: Some(result.decision.objective.interval) })
+        let decision = self
+            .spec
+            .decision_values(&result.decision.decision)
+            .ok_or("the decision is out of bounds")?;
+        Ok(Decided { decision, interval: Some(result.decision.appraisal.objective.interval) })
     }
 
     fn resampling_source(&self) -> Option<Source> {

@@ -4,7 +4,7 @@
 //! ā = Σᵢ wᵢ·a(λᵢ). Once these are known, nothing costs more for a belief of more draws.
 
 use super::{Process, Sites};
-use crate::math::simd::{dot, multiply};
+use crate::math::simd::{add_scaled, dot, multiply};
 
 /// Weighted input parameters.
 #[derive(Clone, Debug)]
@@ -81,12 +81,27 @@ impl Average {
         )
     }
 
-    /// The posterior variance of G(x).
-    pub fn variance(&self, process: &Process, mixture: &Mixture, x: &[f64]) -> f64 {
+    /// L⁻¹ times the correlations of the samples with G(x).
+    fn solved(&self, process: &Process, x: &[f64]) -> Vec<f64> {
         let mut solved = process.xs.correlations(x);
         multiply(&mut solved, &self.at_samples);
         process.factor.solve(&mut solved);
-        process.hyper.amplitude.powi(2)
-            * (self.prior_variance(mixture) - dot(&solved, &solved)).max(0.0)
+        solved
+    }
+
+    /// The posterior variance of G(x), or of G(x) − G(`less`), given the [`Self::prior_variance`].
+    pub fn variance(
+        &self,
+        process: &Process,
+        mut prior: f64,
+        x: &[f64],
+        less: Option<&[f64]>,
+    ) -> f64 {
+        let mut solved = self.solved(process, x);
+        if let Some(other) = less {
+            add_scaled(&mut solved, -1.0, &self.solved(process, other));
+            prior *= 2.0 * (1.0 - process.xs.others([other]).correlations(x)[0]);
+        }
+        process.hyper.amplitude.powi(2) * (prior - dot(&solved, &solved)).max(0.0)
     }
 }

@@ -147,7 +147,17 @@ fn the_factorised_average_equals_the_double_sums() {
                 < 1e-7
         );
         let variance = averaged(&x, |a| averaged(&x, |b| textbook.covariance(a, b)));
-        assert!((average.variance(&process, &mixture(), &x) - variance).abs() < 1e-8);
+        let prior = average.prior_variance(&mixture());
+        assert!((average.variance(&process, prior, &x, None) - variance).abs() < 1e-8);
+        let between =
+            |x: &[f64], y: &[f64]| averaged(x, |a| averaged(y, |b| textbook.covariance(a, b)));
+        let y = [0.6, 0.1];
+        assert!(
+            (average.variance(&process, prior, &x, Some(&y))
+                - (variance + between(&y, &y) - 2.0 * between(&x, &y)))
+            .abs()
+                < 1e-8
+        );
     }
 }
 

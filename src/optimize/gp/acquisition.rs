@@ -2,43 +2,130 @@
 //!
 //! A call at candidate c moves each E[G(xᵢ)] by bᵢ·Z for one standard normal Z, where
 //! bᵢ = Cov(G(xᵢ), Z(c))/√(Var Z(c) + noise). So the choice of input parameters matters through b.
-//! `ln_chances` are the logs of the chances that each decision is usable.
 
 use super::pool::Pool;
-use crate::math::normal::ln_expected_gain;
+use super::style::Acquisition;
+use crate::math::normal::{ln_cdf, ln_expected_gain};
 use crate::math::stats::argmin;
 
-/// The usable decision of the lowest posterior mean.
-fn incumbent(pool: &Pool, ln_chances: &[f64]) -> usize {
-    let usable = |(objective, ln_chance): (&f64, &f64)| {
-        if *ln_chance > -0.7 { *objective } else { f64::MAX }
-    };
-    argmin(pool.objectives().iter().zip(ln_chances).map(usable))
+/// One output over the pool, in units of its process.
+#[derive(Clone)]
+pub struct Outlook {
+    pub pool: Pool,
+    /// The noise variance of a call at each candidate.
+    pub noises: Vec<f64>,
+    /// Added to the pool's mean of each decision.
+    pub offsets: Vec<f64>,
+    pub limits: (f64, f64),
 }
 
-/// The candidate of the highest worth, given each one's relative noise variance.
-pub fn best_candidate(pool: &Pool, noises: &[f64], ln_chances: &[f64]) -> usize {
-    let (objectives, incumbent) = (pool.objectives(), incumbent(pool, ln_chances));
-    let count = pool.candidates.len();
-    let worth = |(candidate, &(decision, _)): (usize, &(usize, usize))| {
-        let spread = (pool.variances[candidate].max(0.0) + noises[candidate]).sqrt();
-        let shift = pool.cross[decision * count + candidate] / spread;
-        ln_chances[decision]
-            + ln_expected_gain((objectives[incumbent] - objectives[decision]).min(0.0), shift.abs())
-    };
-    argmin(pool.candidates.iter().enumerate().map(|candidate| -worth(candidate)))
+impl Outlook {
+    fn mean(&self, decision: usize) -> f64 {
+        self.pool.objectives()[decision] + self.offsets[decision]
+    }
+
+    /// How far inside its limits the output is expected to be.
+    fn slack(&self, decision: usize) -> f64 {
+        (self.mean(decision) - self.limits.0).min(self.limits.1 - self.mean(decision))
+    }
+
+    /// b
+    fn shift(&self, decision: usize, candidate: usize) -> f64 {
+        let spread = (self.pool.variances[candidate].max(0.0) + self.noises[candidate]).sqrt();
+        self.pool.cross[decision * self.noises.len() + candidate] / spread
+    }
 }
 
-/// The decision whose G, of this prior variance, has the highest expected improvement.
-pub fn best_decision_overall(pool: &Pool, prior_variance: f64, ln_chances: &[f64]) -> usize {
-    let objectives = pool.objectives();
-    let target = objectives[incumbent(pool, ln_chances)];
-    let worth = |(decision, explained): (usize, f64)| {
-        ln_chances[decision]
-            + ln_expected_gain(
-                target - objectives[decision],
-                (prior_variance - explained).max(0.0).sqrt(),
-            )
-    };
-    argmin(pool.explained_variances().into_iter().enumerate().map(|decision| -worth(decision)))
+pub struct Candidates<'a> {
+    loss: &'a Outlook,
+    constraints: &'a [Outlook],
+    ln_chances: &'a [f64],
+    /// The lowest loss of a decision that is expected to be usable and within all limits.
+    incumbent: Option<f64>,
+}
+
+impl<'a> Candidates<'a> {
+    /// The first outlook is the loss's. `ln_chances` are those of the simulator accepting each decision.
+    pub fn new(outlooks: &'a [Outlook], ln_chances: &'a [f64]) -> Self {
+        let (loss, constraints) = (&outlooks[0], &outlooks[1..]);
+        let is_feasible = |decision: &usize| {
+            ln_chances[*decision] > -1.0
+                && constraints.iter().all(|output| output.slack(*decision) >= 0.0)
+        };
+        let incumbent = (0..ln_chances.len())
+            .filter(is_feasible)
+            .map(|decision| loss.mean(decision))
+            .reduce(f64::min);
+        Self { loss, constraints, ln_chances, incumbent }
+    }
+
+    /// The candidate of the highest worth. Aggregated improvement needs the prior variance of G.
+    pub fn best(&self, acquisition: Acquisition, prior_variance: impl FnOnce() -> f64) -> usize {
+        let pool = &self.loss.pool;
+        let whole = (acquisition == Acquisition::Aggregated)
+            .then(|| (prior_variance(), pool.explained_variances()));
+        let usable: Vec<usize> = (0..self.ln_chances.len())
+            .filter(|&decision| self.ln_chances[decision] > -1.0)
+            .collect();
+        let worth = |(candidate, &(decision, _)): (usize, &(usize, usize))| {
+            let ln_gain = match (self.incumbent, &whole) {
+                // Until some decision is feasible, finding one is all that counts.
+                (None, _) => 0.0,
+                (Some(best), Some((prior, explained))) => ln_expected_gain(
+                    best - self.loss.mean(decision),
+                    (prior - explained[decision]).max(0.0).sqrt(),
+                ),
+                (Some(_), None) if acquisition == Acquisition::KnowledgeGradient => {
+                    ln_knowledge_gradient(
+                        usable
+                            .iter()
+                            .map(|&other| {
+                                (self.loss.mean(other), self.loss.shift(other, candidate))
+                            })
+                            .collect(),
+                    )
+                }
+                (Some(best), None) => ln_expected_gain(
+                    best - self.loss.mean(decision),
+                    self.loss.shift(decision, candidate).abs(),
+                ),
+            };
+            // The chance that the decision counts as feasible after this call.
+            let ln_feasible = |output: &Outlook| {
+                ln_cdf(output.slack(decision) / output.shift(decision, candidate).abs().max(1e-12))
+            };
+            ln_gain
+                + self.ln_chances[decision]
+                + self.constraints.iter().map(ln_feasible).sum::<f64>()
+        };
+        argmin(pool.candidates.iter().enumerate().map(|candidate| -worth(candidate)))
+    }
+}
+
+/// ln(minᵢ aᵢ − E[minᵢ(aᵢ + bᵢ·Z)]) for lines (aᵢ, bᵢ), after Frazier, Powell and Dayanik (2009).
+///
+/// The lower envelope of the lines is concave, and each of its kinks, at z with a change of slope Δb, adds
+/// Δb·E[(Z − |z|)⁺].
+pub fn ln_knowledge_gradient(mut lines: Vec<(f64, f64)>) -> f64 {
+    lines.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.total_cmp(&b.0)));
+    lines.dedup_by_key(|line| line.1);
+    // Each line of the envelope, with the z from which it is the lowest.
+    let mut envelope: Vec<((f64, f64), f64)> = Vec::new();
+    for line in lines {
+        let mut from = f64::NEG_INFINITY;
+        while let Some(&(last, last_from)) = envelope.last() {
+            from = (line.0 - last.0) / (last.1 - line.1);
+            if from > last_from {
+                break;
+            }
+            envelope.pop();
+        }
+        envelope.push((line, from));
+    }
+    let terms: Vec<f64> = envelope
+        .windows(2)
+        .map(|pair| (pair[0].0.1 - pair[1].0.1).ln() + ln_expected_gain(-pair[1].1.abs(), 1.0))
+        .collect();
+    let largest = terms.iter().copied().fold(f64::MIN, f64::max);
+    largest + terms.iter().map(|term| (term - largest).exp()).sum::<f64>().ln()
 }

@@ -2,7 +2,7 @@
 //!
 //! They are moments, so simulations stay useful when the number of regimes or an `auto` family changes.
 
-use crate::input::{Belief, Inputs, Law};
+use crate::input::{Belief, Component, Inputs, Law};
 use crate::math::stats::extent;
 use crate::problem::{FamilyName, OptimizerKind, Spec};
 use crate::surrogate::Mixture;
@@ -21,7 +21,8 @@ pub enum Encoding {
 
 impl Encoding {
     pub fn of(spec: &Spec) -> Self {
-        let is_published = spec.optimizer.kind != OptimizerKind::Gp;
+        let is_published =
+            matches!(spec.optimizer.kind, OptimizerKind::Rsobso | OptimizerKind::AggregatedEi);
         match spec.input.family {
             _ if spec.optimizer.kind == OptimizerKind::Ego => Self::Nothing,
             FamilyName::Exponential if is_published => Self::Rate,
@@ -62,17 +63,23 @@ impl Encoding {
         Mixture { lambdas, weights }
     }
 
-    /// For each coordinate, the interval that the belief spans, padded by a distance that matters.
-    pub fn region(self, belief: &Belief, mixture: &Mixture) -> Vec<(f64, f64)> {
-        let mut paddings = vec![0.0; mixture.lambdas[0].len()];
-        for component in &belief.components {
+    /// For each coordinate, the interval that some components span, padded by a distance that matters.
+    pub fn region<'a>(
+        self,
+        components: impl Iterator<Item = &'a Component> + Clone,
+    ) -> Vec<(f64, f64)> {
+        let lambdas: Vec<Vec<f64>> =
+            components.clone().map(|component| self.encode(&component.inputs)).collect();
+        let total: f64 = components.clone().map(|component| component.weight).sum();
+        let mut paddings = vec![0.0; lambdas.first().map_or(0, Vec::len)];
+        for component in components {
             paddings
                 .iter_mut()
                 .zip(self.all_coordinates(&component.inputs))
-                .for_each(|(sum, (_, unit))| *sum += 0.5 * component.weight * unit);
+                .for_each(|(sum, (_, unit))| *sum += 0.5 * unit * component.weight / total);
         }
         let padded = |(axis, padding): (usize, &f64)| {
-            let (low, high) = extent(mixture.lambdas.iter().map(|lambda| lambda[axis]));
+            let (low, high) = extent(lambdas.iter().map(|lambda| lambda[axis]));
             let padding = padding.max(1e-9 * high.abs()).max(1e-140);
             (low - padding, high + padding)
         };

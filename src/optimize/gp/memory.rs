@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::encoding::Encoding;
 use super::working_set::Point;
-use crate::problem::Spec;
-use crate::simulate::{OBJECTIVE, Simulation};
+use crate::problem::{Space, Spec};
+use crate::simulate::{InputScale, Simulation};
 use crate::surrogate::Hyperparameters;
 
 /// Older failures are forgotten, so that a region is tried again once a simulator is mended.
@@ -13,39 +13,54 @@ const FAILURES_KEPT: usize = 64;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Memory {
-    /// Their outputs are losses: negated if the objective is maximised.
+    /// Their first output is a loss: the objective, negated if it is maximised.
     pub(super) points: Vec<Point>,
-    /// The decisions of the latest failed calls.
+    /// The features of the latest failed calls' decisions.
     pub(super) failures: Vec<Vec<f64>>,
-    pub(super) hyper: Option<Hyperparameters>,
+    /// One for each modelled output, or none before the first fit.
+    pub(super) hypers: Vec<Hyperparameters>,
     /// Calls since the hyperparameters were fitted.
     pub(super) unfitted_calls: usize,
+    /// Whether a result since then was far from its prediction.
+    pub(super) surprised: bool,
 }
 
 impl Memory {
     pub fn recall(&mut self, spec: &Spec, simulations: &[Simulation]) {
+        // Features do not depend on the bounds that the scale sets.
+        let space = spec.space(&vec![InputScale::UNIT; spec.input.series.len()]);
         for simulation in simulations {
-            self.record(spec, simulation);
+            self.record(spec, &space, simulation);
         }
     }
 
-    /// Returns the new point, unless the call failed.
-    pub(super) fn record(&mut self, spec: &Spec, simulation: &Simulation) -> Option<&Point> {
-        let Some(mut output) = simulation.outputs.get(OBJECTIVE).copied() else {
-            self.failures.push(simulation.decision.clone());
+    /// Forgets all but the latest points.
+    pub fn truncate(&mut self, kept: usize) {
+        self.points.drain(..self.points.len().saturating_sub(kept));
+    }
+
+    /// Says whether the call gave a new point, which a failed one does not.
+    pub fn record(&mut self, spec: &Spec, space: &Space, simulation: &Simulation) -> bool {
+        let x = space.features(&simulation.decision);
+        let Some(mut outputs) = spec
+            .modelled_outputs()
+            .map(|name| simulation.outputs.get(name).copied())
+            .collect::<Option<Vec<_>>>()
+        else {
+            self.failures.push(x);
             self.failures.drain(..self.failures.len().saturating_sub(FAILURES_KEPT));
-            return None;
+            return false;
         };
-        output.mean *= spec.objective.sense.sign();
+        outputs[0].mean *= spec.objective.sense.sign();
         let lambda = Encoding::of(spec).encode(&simulation.input);
         self.points.push(Point {
-            x: simulation.decision.clone(),
+            x,
             lambda,
             calls: 1.0,
             replications: simulation.replications as f64,
-            output,
+            outputs,
         });
         self.unfitted_calls += 1;
-        self.points.last()
+        true
     }
 }

@@ -4,15 +4,19 @@
 mod acquisition;
 mod encoding;
 mod hazard;
+mod landscape;
 mod memory;
 mod pool;
+mod round;
 mod search;
+mod setting;
 mod style;
+mod tail;
 mod view;
 mod working_set;
 
 pub use memory::Memory;
-pub use search::Search;
+pub use search::{Search, compare};
 
 #[cfg(test)]
 mod tests;

@@ -9,7 +9,7 @@ use crate::surrogate::{Factor, Sample, Sites};
 
 #[derive(Clone)]
 pub struct Pool {
-    pub decisions: Vec<Vec<f64>>,
+    decisions: usize,
     /// Each candidate's decision, and its input parameters.
     pub candidates: Vec<(usize, usize)>,
     xs: Sites,
@@ -29,7 +29,7 @@ impl Pool {
     pub fn new<'a>(
         view: &View,
         sampled: impl Iterator<Item = (&'a [f64], &'a [f64])>,
-        decisions: Vec<Vec<f64>>,
+        decisions: &[Vec<f64>],
         lambdas: &[&[f64]],
         candidates: Vec<(usize, usize)>,
     ) -> Self {
@@ -42,7 +42,7 @@ impl Pool {
             means: vec![0.0; width],
             variances: vec![1.0; candidates.len()],
             cross: Vec::new(),
-            decisions,
+            decisions: decisions.len(),
             candidates,
         };
         for ((x, lambda), affinity) in sampled.zip(&view.average.at_samples) {
@@ -52,15 +52,15 @@ impl Pool {
         process.factor.solve_many(&mut pool.solved, width);
         let affinities: Vec<f64> =
             lambdas.iter().map(|lambda| view.average.affinity(lambda)).collect();
-        for decision in &pool.decisions {
+        for decision in decisions {
             let of_x = pool.xs.correlations(decision);
             pool.cross
                 .extend(pool.candidates.iter().map(|&(x, lambda)| of_x[x] * affinities[lambda]));
         }
-        Factor::subtract_cross_product(&mut pool.cross, &pool.solved, width, pool.decisions.len());
+        Factor::subtract_cross_product(&mut pool.cross, &pool.solved, width, pool.decisions);
         for (row, whitened) in pool.solved.chunks_exact(width).zip(&process.whitened) {
             add_scaled(&mut pool.means, *whitened, row);
-            subtract_squares(&mut pool.variances, &row[pool.decisions.len()..]);
+            subtract_squares(&mut pool.variances, &row[pool.decisions..]);
         }
         pool
     }
@@ -85,7 +85,7 @@ impl Pool {
         }
         multiply(&mut row, &vec![factor_row[last].recip(); width]);
         add_scaled(&mut self.means, view.process.whitened[last], &row);
-        let (of_objectives, of_candidates) = row.split_at(self.decisions.len());
+        let (of_objectives, of_candidates) = row.split_at(self.decisions);
         subtract_squares(&mut self.variances, of_candidates);
         for (cross, of_objective) in
             self.cross.chunks_exact_mut(of_candidates.len()).zip(of_objectives)
@@ -97,7 +97,7 @@ impl Pool {
 
     /// How far the samples have lowered the variance of each G(xᵢ) from its prior one.
     pub fn explained_variances(&self) -> Vec<f64> {
-        let mut negated = vec![0.0; self.decisions.len()];
+        let mut negated = vec![0.0; self.decisions];
         self.solved
             .chunks_exact(self.means.len())
             .for_each(|row| subtract_squares(&mut negated, row));
@@ -106,7 +106,7 @@ impl Pool {
 
     /// E[G(xᵢ)] for each decision, in units of σ.
     pub fn objectives(&self) -> &[f64] {
-        &self.means[..self.decisions.len()]
+        &self.means[..self.decisions]
     }
 }
 

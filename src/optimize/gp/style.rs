@@ -1,6 +1,6 @@
 //! The choices in which the default search differs from the published ones.
 
-use crate::problem::{OptimizerKind, OptimizerSpec};
+use crate::problem::{AcquisitionName, OptimizerKind, OptimizerSpec};
 use crate::surrogate::Kernel;
 
 #[derive(Clone, Copy, Debug)]
@@ -17,20 +17,22 @@ pub enum Acquisition {
     RegimeAware,
     /// Expected improvement of the whole objective, which chooses the decision only.
     Aggregated,
+    /// The expected fall of the lowest posterior mean, wherever that then lies.
+    KnowledgeGradient,
 }
 
 impl Style {
     pub fn of(optimizer: OptimizerSpec) -> Self {
         let published =
             |acquisition| Self { kernel: Kernel::Gaussian, local_noise: false, acquisition };
+        let acquisition = match optimizer.acquisition {
+            Some(AcquisitionName::KnowledgeGradient) => Acquisition::KnowledgeGradient,
+            Some(AcquisitionName::ExpectedImprovement) | None => Acquisition::RegimeAware,
+        };
         match optimizer.kind {
-            OptimizerKind::Gp => Self {
-                kernel: Kernel::Matern52,
-                local_noise: true,
-                acquisition: Acquisition::RegimeAware,
-            },
             OptimizerKind::Rsobso => published(Acquisition::RegimeAware),
             OptimizerKind::AggregatedEi | OptimizerKind::Ego => published(Acquisition::Aggregated),
+            _ => Self { kernel: Kernel::Matern52, local_noise: true, acquisition },
         }
     }
 }

@@ -11,13 +11,14 @@ fn the_pool_follows_the_textbook_posterior_as_results_arrive() {
     let samples = samples(&rows);
     let process = Process::new(hyper(Kernel::Matern52), &samples[..20]).unwrap();
     let average = average_of(&process, &rows[..20]);
-    let mut view = View { process, average, sites: Sites::unscaled(&rows), variances: Vec::new() };
+    let mut view =
+        View { output: 0, process, average, sites: Sites::unscaled(&rows), variances: Vec::new() };
     let (decisions, lambdas) = (vec![vec![0.2, 0.3], vec![0.8, 0.6]], [&[0.15][..], &[0.9]]);
     let candidates = vec![(0, 0), (1, 0), (1, 1)];
     let mut pool = Pool::new(
         &view,
         samples[..20].iter().map(|sample| (sample.x, sample.lambda)),
-        decisions.clone(),
+        &decisions,
         &lambdas,
         candidates.clone(),
     );
@@ -52,7 +53,7 @@ fn the_pool_follows_the_textbook_posterior_as_results_arrive() {
 
 #[test]
 fn pooling_keeps_every_replication_and_stays_on_a_curved_surface() {
-    let surface = |point: &Point| 10.0 * point.x[0] * point.x[0] + point.lambda[0];
+    let surface = |_: usize, point: &Point| 10.0 * point.x[0] * point.x[0] + point.lambda[0];
     let mut points: Vec<Point> = rows(200)
         .iter()
         .map(|row| Point {
@@ -60,10 +61,10 @@ fn pooling_keeps_every_replication_and_stays_on_a_curved_surface() {
             lambda: vec![row[1]],
             calls: 1.0,
             replications: 10.0,
-            output: OutputSummary { mean: 0.0, variance: 1.0 },
+            outputs: vec![OutputSummary { mean: 0.0, variance: 1.0 }],
         })
         .collect();
-    points.iter_mut().for_each(|point| point.output.mean = surface(point));
+    points.iter_mut().for_each(|point| point.outputs[0].mean = surface(0, point));
     pool_nearest(
         &mut points,
         30,
@@ -74,5 +75,24 @@ fn pooling_keeps_every_replication_and_stays_on_a_curved_surface() {
         (points.len(), points.iter().map(|point| point.replications).sum::<f64>()),
         (30, 2000.0)
     );
-    assert!(points.iter().all(|point| (point.output.mean - surface(point)).abs() < 1e-12));
+    assert!(points.iter().all(|point| (point.outputs[0].mean - surface(0, point)).abs() < 1e-12));
+}
+
+#[test]
+fn the_knowledge_gradient_equals_quadrature() {
+    let lines: Vec<(f64, f64)> = rows(12)
+        .iter()
+        .map(|row| (row[0], 2.0 * row[1] - 1.0))
+        .chain([(0.9, 0.3), (0.2, 0.3)])
+        .collect();
+    let lowest = |z: f64| lines.iter().map(|(a, b)| a + b * z).fold(f64::MAX, f64::min);
+    let expected: f64 = (-80_000..80_000)
+        .map(|node| f64::from(node) * 1e-4)
+        .map(|z| 1e-4 * crate::math::normal::ln_pdf(z).exp() * lowest(z))
+        .sum();
+    assert!(
+        (super::acquisition::ln_knowledge_gradient(lines.clone()).exp() - (lowest(0.0) - expected))
+            .abs()
+            < 1e-7
+    );
 }

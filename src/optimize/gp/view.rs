@@ -1,13 +1,10 @@
-//! The process fitted to the working set, and the objective that it gives under today's belief.
+//! The process of one output, fitted to the working set, and its average under today's belief.
 
-use super::Memory;
-use super::style::Style;
+use super::setting::Setting;
 use super::working_set::{Point, Region};
-use crate::math::simd::{dot, multiply};
 use crate::math::stats::argmin;
 use crate::surrogate::{
-    Average, Hyperparameters, Mixture, Process, Sample, SampleVariance, Sites, fit,
-    smooth_variances,
+    Average, Hyperparameters, Process, Sample, SampleVariance, Sites, fit, smooth_variances,
 };
 
 /// The share of the region's width over which noise variances are averaged.
@@ -15,6 +12,7 @@ const NOISE_BANDWIDTH: f64 = 0.06;
 
 #[derive(Clone)]
 pub struct View {
+    pub output: usize,
     pub process: Process,
     pub average: Average,
     /// The fitted sites in the unit region, and the variance between replications at each.
@@ -22,26 +20,26 @@ pub struct View {
     pub variances: Vec<f64>,
 }
 
-pub fn sample_of(point: &Point, variance: f64) -> Sample<'_> {
+fn sample_of(point: &Point, output: usize, variance: f64) -> Sample<'_> {
     Sample {
         x: &point.x,
         lambda: &point.lambda,
-        value: point.output.mean,
+        value: point.outputs[output].mean,
         noise: variance / point.replications,
         nugget_share: point.calls.recip(),
     }
 }
 
 impl View {
-    /// Refits the hyperparameters if they are due. `None` if there are no points, or they cannot be factorised.
+    /// Spends up to `effort` evaluations of the likelihood on improving the `warm` hyperparameters.
     pub fn new(
-        memory: &mut Memory,
-        style: Style,
-        region: &Region,
-        mixture: &Mixture,
+        setting: &Setting,
+        points: &[Point],
+        output: usize,
+        warm: Option<&Hyperparameters>,
+        effort: usize,
     ) -> Option<Self> {
-        let points = &memory.points;
-        points.first()?;
+        let Setting { style, region, mixture, .. } = setting;
         let located: Vec<Vec<f64>> =
             points.iter().map(|point| region.locate(&point.x, &point.lambda)).collect();
         let scaled: Vec<Vec<f64>> = located
@@ -50,7 +48,7 @@ impl View {
             .collect();
         let own = points.iter().zip(&scaled).map(|(point, at)| SampleVariance {
             at,
-            variance: point.output.variance,
+            variance: point.outputs[output].variance,
             degrees_of_freedom: point.degrees_of_freedom(),
         });
         let variances = if style.local_noise {
@@ -61,7 +59,7 @@ impl View {
         let samples: Vec<Sample> = points
             .iter()
             .zip(&variances)
-            .map(|(point, variance)| sample_of(point, *variance))
+            .map(|(point, variance)| sample_of(point, output, *variance))
             .collect();
 
         let guess = Hyperparameters::guess(
@@ -70,18 +68,10 @@ impl View {
             &Region::widths(&region.lambda),
             &samples,
         );
-        // Hyperparameters settle as calls accumulate, so they are refitted after each growth by a third.
-        let calls: f64 = points.iter().map(|point| point.calls).sum();
-        let hyper = match memory.hyper.take() {
-            Some(warm) if (memory.unfitted_calls as f64) < (0.25 * calls).min(300.0) => warm,
-            earlier => {
-                memory.unfitted_calls = 0;
-                let evaluations = if earlier.is_none() || points.len() < 100 { 30 } else { 8 };
-                fit(&guess, earlier.as_ref().unwrap_or(&guess), &samples, evaluations)
-                    .unwrap_or(guess)
-            }
+        let hyper = match warm {
+            Some(warm) if effort == 0 => warm.clone(),
+            _ => fit(&guess, warm.unwrap_or(&guess), &samples, effort).unwrap_or(guess),
         };
-        memory.hyper = Some(hyper.clone());
         let components = Sites::new(
             hyper.kernel,
             &hyper.lambda_lengths,
@@ -92,7 +82,19 @@ impl View {
             || Process::new(hyper, &samples),
             || Average::new(components, &mixture.weights, sampled),
         );
-        Some(Self { process: process?, average, sites: Sites::unscaled(&located), variances })
+        Some(Self {
+            output,
+            process: process?,
+            average,
+            sites: Sites::unscaled(&located),
+            variances,
+        })
+    }
+
+    /// A new point as a sample, with a noise between its own and its neighbour's.
+    pub fn sample<'a>(&self, point: &'a Point, region: &Region) -> Sample<'a> {
+        let expected = self.expected_variance(&region.locate(&point.x, &point.lambda));
+        sample_of(point, self.output, 0.5 * (expected + point.outputs[self.output].variance))
     }
 
     pub fn push(&mut self, sample: &Sample) {
@@ -105,18 +107,5 @@ impl View {
         let mut distances = vec![0.0; self.sites.len()];
         self.sites.squared_distances(site, &mut distances);
         self.variances[argmin(distances)]
-    }
-
-    /// The posterior mean of Z(x, λ) for each λ of the mixture.
-    pub fn component_means(&self, coefficients: &[f64], x: &[f64], mixture: &Mixture) -> Vec<f64> {
-        let mut terms = self.process.xs.correlations(x);
-        multiply(&mut terms, coefficients);
-        mixture
-            .lambdas
-            .iter()
-            .map(|lambda| {
-                self.process.hyper.restore(dot(&self.process.lambdas.correlations(lambda), &terms))
-            })
-            .collect()
     }
 }

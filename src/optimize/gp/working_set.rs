@@ -10,12 +10,13 @@ use crate::surrogate::Sites;
 /// One or more simulator calls at about the same site.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Point {
+    /// The decision's features.
     pub x: Vec<f64>,
     pub lambda: Vec<f64>,
     pub calls: f64,
     pub replications: f64,
-    /// The mean over all replications, and the variance within calls.
-    pub output: OutputSummary,
+    /// For each modelled output, the mean over all replications and the variance within calls.
+    pub outputs: Vec<OutputSummary>,
 }
 
 impl Point {
@@ -24,8 +25,8 @@ impl Point {
     }
 
     /// Pools two points at their centroid. An average of outputs misses the output at the centroid by the
-    /// curvature between them, so the current `surface` corrects for that.
-    fn pooled_with(&self, other: &Self, surface: &impl Fn(&Self) -> f64) -> Self {
+    /// curvature between them, so the current `surface` of each output corrects for that.
+    fn pooled_with(&self, other: &Self, surface: &impl Fn(usize, &Self) -> f64) -> Self {
         let share = other.replications / (self.replications + other.replications);
         let blend = |a: f64, b: f64| a + share * (b - a);
         let blend_all =
@@ -35,12 +36,16 @@ impl Point {
             lambda: blend_all(&self.lambda, &other.lambda),
             calls: self.calls + other.calls,
             replications: self.replications + other.replications,
-            output: OutputSummary {
-                mean: blend(self.output.mean, other.output.mean),
-                variance: blend(self.output.variance, other.output.variance),
-            },
+            outputs: Vec::new(),
         };
-        pooled.output.mean += surface(&pooled) - blend(surface(self), surface(other));
+        for (output, (a, b)) in self.outputs.iter().zip(&other.outputs).enumerate() {
+            let curvature =
+                surface(output, &pooled) - blend(surface(output, self), surface(output, other));
+            pooled.outputs.push(OutputSummary {
+                mean: blend(a.mean, b.mean) + curvature,
+                variance: blend(a.variance, b.variance),
+            });
+        }
         pooled
     }
 }
@@ -87,7 +92,7 @@ pub fn pool_nearest(
     points: &mut Vec<Point>,
     capacity: usize,
     region: &Region,
-    surface: impl Fn(&Point) -> f64,
+    surface: impl Fn(usize, &Point) -> f64,
 ) {
     while points.len() > capacity {
         let located: Vec<Vec<f64>> =
