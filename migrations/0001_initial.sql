@@ -43,3 +43,19 @@ CREATE TABLE checkpoints (
     model      TEXT NOT NULL,
     engine     BLOB NOT NULL -- a cache: another version rebuilds it from the simulations
 ) STRICT;
+
+-- A stage that waits for an external simulator, with what it needs to begin again in the same way.
+CREATE TABLE open_stages (
+    problem_id   INTEGER PRIMARY KEY REFERENCES problems ON DELETE CASCADE,
+    key          INTEGER NOT NULL UNIQUE, -- random, and part of each job's id: no other stage takes its results
+    observations INTEGER NOT NULL,
+    spec         TEXT    NOT NULL,
+    started_at   INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE jobs (
+    problem_id INTEGER NOT NULL REFERENCES open_stages ON DELETE CASCADE,
+    evaluation INTEGER NOT NULL,
+    body       TEXT    NOT NULL, -- the call, its tries, its lease and its outcome
+    PRIMARY KEY (problem_id, evaluation)
+) STRICT;

@@ -15,8 +15,9 @@ use tokio::sync::{Mutex, watch};
 use crate::{
     ingest::{Batch, Rejection},
     problem::{FieldError, Spec},
-    store::{Appended, Store, StoreError},
-    worker::{Problem, Scheduler},
+    stage::{Engine, StageError},
+    store::{Appended, DecisionRecord, Store, StoreError},
+    worker::{Board, Problem, Scheduler, TurnError},
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -37,7 +38,7 @@ pub enum ServiceError {
     Store(#[from] StoreError),
 }
 
-type Result<T> = std::result::Result<T, ServiceError>;
+type Result<T, E = ServiceError> = std::result::Result<T, E>;
 type Catalog = BTreeMap<String, Arc<Problem>>;
 
 pub struct Service {
@@ -59,8 +60,7 @@ impl Service {
         let mut catalog = Catalog::new();
         for record in store.problems().await? {
             let decision = decisions.remove(&record.id);
-            let problem = Problem::new(record, decision);
-            scheduler.update(&problem, |_| {});
+            let problem = scheduler.admit(record, decision);
             catalog.insert(problem.name.clone(), problem);
         }
         let (catalog, stopping) = (RwLock::new(catalog), watch::Sender::new(false));
@@ -95,7 +95,7 @@ impl Service {
                     Err(ServiceError::SpecConflict(name))
                 };
             }
-            let problem = Problem::new(self.store.create_problem(name.clone(), spec).await?, None);
+            let problem = self.scheduler.admit(self.store.create_problem(name.clone(), spec).await?, None);
             self.catalog_mut().insert(name, problem.clone());
             Ok((problem, true))
         })
@@ -164,9 +164,27 @@ impl Service {
     pub async fn wait_for_decision(&self, problem: &Problem, limit: Duration) {
         tokio::select! {
             () = problem.settled() => {}
-            () = tokio::time::sleep(limit) => {}
-            () = self.stopped() => {}
+            () = self.patience(limit) => {}
         }
+    }
+
+    /// Returns when a request that may wait for `limit` must be answered.
+    pub async fn patience(&self, limit: Duration) {
+        let _ = tokio::time::timeout(limit, self.stopped()).await;
+    }
+
+    /// Where the workers of external simulators get their jobs.
+    pub fn board(&self) -> &Board {
+        &self.scheduler.board
+    }
+
+    /// See [`Scheduler::inspect`].
+    pub async fn inspect<T: Send + 'static>(
+        &self,
+        problem: &Problem,
+        work: impl FnOnce(Engine, DecisionRecord) -> Result<T, StageError> + Send + 'static,
+    ) -> Result<Option<T>, TurnError> {
+        self.scheduler.inspect(problem, work).await
     }
 
     /// Starts no more stages and releases the waiting requests.

@@ -3,7 +3,9 @@
 mod demo;
 mod healthcheck;
 mod serve;
+mod signal;
 mod study;
+mod worker;
 
 use std::{
     error::Error,
@@ -32,6 +34,8 @@ struct Cli {
 enum Command {
     /// Run the service and its background worker
     Serve(serve::Options),
+    /// Run your own simulator for a service
+    Worker(worker::Options),
     /// Repeat one of the papers' experiments
     Study(study::Options),
     /// Exit with 0 if a running service is ready, and with 1 if not
@@ -50,6 +54,7 @@ pub fn run() -> ExitCode {
         .init();
     let outcome = match cli.command {
         Command::Serve(options) => serve::run(options),
+        Command::Worker(options) => worker::run(options),
         Command::Study(options) => study::run(options),
         Command::Healthcheck(options) => healthcheck::run(&options),
     };

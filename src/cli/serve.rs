@@ -1,12 +1,12 @@
 //! `regimen serve`.
 
-use std::{io, path::PathBuf, time::Duration};
+use std::{path::PathBuf, time::Duration};
 
 use axum::serve::ListenerExt;
 use clap::builder::BoolishValueParser;
 use tokio::net::TcpListener;
 
-use super::{DEFAULT_LISTEN, Outcome, demo};
+use super::{DEFAULT_LISTEN, Outcome, demo, signal::stop_signal};
 use crate::{http, service::Service};
 
 /// How long the requests in progress get to finish after a signal.
@@ -79,25 +79,4 @@ async fn serve(Options { listen, db, token, demo }: Options) -> Outcome {
         () = deadline => tracing::warn!("closing the connections that are still open"),
     }
     Ok(service.store.close().await?)
-}
-
-#[cfg(unix)]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) =
-        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-#[cfg(windows)]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    let mut interrupt = tokio::signal::windows::ctrl_c()?;
-    Ok(async move {
-        interrupt.recv().await;
-    })
 }

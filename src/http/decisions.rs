@@ -26,7 +26,7 @@ use crate::{
     worker,
 };
 
-const MAX_WAIT_SECONDS: f64 = 3600.0;
+pub const MAX_WAIT_SECONDS: f64 = 3600.0;
 
 #[derive(Serialize, ToSchema)]
 #[schema(examples(json!({
@@ -157,7 +157,7 @@ pub async fn get_model(State(app): State<App>, Named(problem): Named) -> ApiResu
         .ok_or_else(|| not_yet("model", &problem.snapshot()))
 }
 
-fn not_yet(what: &str, state: &worker::State) -> ApiError {
+pub fn not_yet(what: &str, state: &worker::State) -> ApiError {
     ApiError::new(
         StatusCode::CONFLICT,
         format!("There is no {what} yet. {}", state.status().detail),

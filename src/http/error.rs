@@ -11,8 +11,10 @@ use utoipa::ToSchema;
 
 use crate::{
     ingest::{Fault, Rejection},
+    problem::FieldError,
     service::ServiceError,
     store::StoreError,
+    worker::{BoardError, TurnError},
 };
 
 pub const PROBLEM_JSON: &str = "application/problem+json";
@@ -59,6 +61,11 @@ impl ApiError {
         Self { errors, ..Self::new(status, detail.replace("?.", "?")) }
     }
 
+    /// Mistakes in the fields of a JSON body.
+    pub fn fields(summary: &str, errors: Vec<FieldError>) -> Self {
+        Self::faults(StatusCode::UNPROCESSABLE_ENTITY, summary, errors.into_iter().map(Fault::from).collect())
+    }
+
     pub fn retry_after(self, seconds: u32) -> Self {
         Self { retry_after: Some(seconds), ..self }
     }
@@ -78,12 +85,32 @@ impl From<ServiceError> for ApiError {
         match error {
             ServiceError::NotFound(_) => Self::new(StatusCode::NOT_FOUND, error.to_string()),
             ServiceError::SpecConflict(_) => Self::new(StatusCode::CONFLICT, error.to_string()),
-            ServiceError::Spec(errors) => {
-                let faults = errors.into_iter().map(Fault::from).collect();
-                Self::faults(StatusCode::UNPROCESSABLE_ENTITY, "Nothing was changed", faults)
-            }
+            ServiceError::Spec(errors) => Self::fields("Nothing was changed", errors),
             ServiceError::Rows(rejection) => rejection.into(),
             ServiceError::Store(error) => error.into(),
+        }
+    }
+}
+
+impl From<BoardError> for ApiError {
+    fn from(error: BoardError) -> Self {
+        match error {
+            BoardError::Resuming => Self::new(StatusCode::SERVICE_UNAVAILABLE, error.to_string()).retry_after(1),
+            BoardError::Store(error) => error.into(),
+        }
+    }
+}
+
+impl From<TurnError> for ApiError {
+    fn from(error: TurnError) -> Self {
+        match error {
+            TurnError::Stage(reason) => {
+                Self::new(StatusCode::CONFLICT, format!("There is no answer: {reason}. Ask again after the next stage."))
+            }
+            TurnError::Store(error) => error.into(),
+            TurnError::Stopping => {
+                Self::new(StatusCode::SERVICE_UNAVAILABLE, "The service is stopping. Ask again later.").retry_after(5)
+            }
         }
     }
 }

@@ -3,12 +3,15 @@
 mod auth;
 mod decisions;
 mod error;
+mod evaluations;
 mod extract;
 mod health;
+mod jobs;
 mod observations;
 mod openapi;
 mod paging;
 mod problems;
+mod report;
 
 use std::sync::Arc;
 
@@ -41,6 +44,7 @@ pub fn router(service: App, token: Option<String>) -> Router {
 fn documented_routes() -> (Router<App>, utoipa::openapi::OpenApi) {
     let uploads = OpenApiRouter::new()
         .routes(routes!(observations::append_observations, observations::list_observations))
+        .routes(routes!(jobs::send_result))
         .layer(DefaultBodyLimit::max(observations::MAX_BODY_BYTES));
     let (router, document) = OpenApiRouter::with_openapi(openapi::base())
         .routes(routes!(problems::list_problems))
@@ -55,6 +59,9 @@ fn documented_routes() -> (Router<App>, utoipa::openapi::OpenApi) {
         .routes(routes!(decisions::list_decisions))
         .routes(routes!(decisions::list_simulations))
         .routes(routes!(decisions::get_model))
+        .routes(routes!(evaluations::evaluate_decision))
+        .routes(routes!(jobs::claim_jobs))
+        .routes(routes!(jobs::renew_lease))
         .routes(routes!(health::healthz))
         .routes(routes!(health::readyz))
         .split_for_parts();

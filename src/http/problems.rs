@@ -63,10 +63,10 @@ pub struct ProblemPage {
 #[serde(deny_unknown_fields, expecting = "an object with `budget` or `paused`")]
 #[schema(examples(json!({"budget": {"evaluations": 60}, "paused": false})))]
 pub struct Change {
-    /// The fields of the spec's `budget` to replace. They apply from the next stage.
+    /// The fields of the spec's `budget` to replace. They apply from the next stage; a deadline applies at once.
     #[schema(value_type = Option<Object>)]
     budget: Option<Value>,
-    /// A paused problem takes rows and serves its last decision, but runs no stage.
+    /// A paused problem takes rows and serves its last decision, but starts no stage and hands out no job.
     paused: Option<bool>,
 }
 

@@ -1,5 +1,6 @@
 //! All SQL. One connection writes, a pool reads, and a write is on disk before it returns.
 
+mod jobs;
 mod observations;
 mod problems;
 mod stages;
@@ -12,6 +13,7 @@ use sqlx::{
 };
 use tokio::sync::Mutex;
 
+pub use jobs::{JobRecord, Lease, OpenStage};
 pub use observations::Appended;
 pub use problems::{ProblemId, ProblemRecord};
 pub use stages::{DecisionRecord, StageRecord};
@@ -35,6 +37,7 @@ pub enum StoreError {
 }
 
 type Result<T, E = StoreError> = std::result::Result<T, E>;
+type Statement = sqlx::query::Query<'static, sqlx::Sqlite, sqlx::sqlite::SqliteArguments>;
 type Writing<'c, T> = Pin<Box<dyn Future<Output = Result<T>> + Send + 'c>>;
 
 #[derive(Clone)]
@@ -77,6 +80,19 @@ impl Store {
     pub async fn close(&self) -> Result<()> {
         self.readers.close().await;
         execute(&mut *self.writer.lock().await, "PRAGMA wal_checkpoint(TRUNCATE)").await
+    }
+
+    /// Runs the statements in one transaction.
+    async fn write_all(&self, statements: Vec<Statement>) -> Result<()> {
+        self.write(|connection| {
+            Box::pin(async move {
+                for statement in statements {
+                    statement.execute(&mut *connection).await?;
+                }
+                Ok(())
+            })
+        })
+        .await
     }
 
     /// Runs `work` in a transaction, on a task of its own so that dropping the caller cannot leave it half done.

@@ -14,19 +14,21 @@ pub struct ProblemRecord {
     pub paused: bool,
     pub created_at: i64,
     pub observations: u64,
+    pub has_open_stage: bool,
 }
 
 impl Store {
     pub async fn problems(&self) -> Result<Vec<ProblemRecord>> {
-        let rows: Vec<(i64, String, String, bool, i64, u64)> = sqlx::query_as(
+        let rows: Vec<(i64, String, String, bool, i64, u64, bool)> = sqlx::query_as(
             "SELECT id, name, spec, paused, created_at,
-                    coalesce((SELECT max(position) FROM observations WHERE problem_id = problems.id) + 1, 0)
+                    coalesce((SELECT max(position) FROM observations WHERE problem_id = problems.id) + 1, 0),
+                    id IN (SELECT problem_id FROM open_stages)
              FROM problems ORDER BY id",
         )
         .fetch_all(&self.readers)
         .await?;
         rows.into_iter()
-            .map(|(id, name, spec, paused, created_at, observations)| {
+            .map(|(id, name, spec, paused, created_at, observations, has_open_stage)| {
                 let spec = Spec::parse(&serde_json::from_str(&spec)?).map_err(|errors| {
                     StoreError::Spec {
                         name: name.clone(),
@@ -36,7 +38,7 @@ impl Store {
                             .collect(),
                     }
                 })?;
-                Ok(ProblemRecord { id, name, spec, paused, created_at, observations })
+                Ok(ProblemRecord { id, name, spec, paused, created_at, observations, has_open_stage })
             })
             .collect()
     }
@@ -57,6 +59,7 @@ impl Store {
             paused: false,
             created_at,
             observations: 0,
+has_open_stage: false,
         })
     }
 
@@ -65,16 +68,12 @@ impl Store {
             .bind(serde_json::to_string(spec)?)
             .bind(paused)
             .bind(id);
-        self.write(|connection| Box::pin(async move { Ok(update.execute(connection).await?) }))
-            .await?;
-        Ok(())
+        self.write_all(vec![update]).await
     }
 
     /// Removes the problem with its observations, simulations and decisions.
     pub async fn delete_problem(&self, id: ProblemId) -> Result<()> {
         let delete = sqlx::query("DELETE FROM problems WHERE id = ?").bind(id);
-        self.write(|connection| Box::pin(async move { Ok(delete.execute(connection).await?) }))
-            .await?;
-        Ok(())
+        self.write_all(vec![delete]).await
     }
 }

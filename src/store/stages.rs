@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use chrono::Utc;
 use serde_json::{Map, Value};
 
-use super::{ProblemId, Result, Store, signed};
+use super::{ProblemId, Result, Store, jobs, signed};
 use crate::stage::{Simulation, StageResult};
 
 /// A decision as it was made. The body stays a document, so that those of older versions are served unchanged.
@@ -60,7 +60,7 @@ impl Store {
     /// Stores all of a stage or, after a crash, none of it.
     pub async fn commit_stage(&self, id: ProblemId, record: StageRecord) -> Result<DecisionRecord> {
         let StageRecord { decision, simulations, model, checkpoint } = record;
-        let statements = [
+        let statements = vec![
             sqlx::query("INSERT INTO decisions VALUES (?, ?, ?, ?, ?)")
                 .bind(id)
                 .bind(signed(decision.stage))
@@ -72,16 +72,10 @@ impl Store {
                 .bind(signed(decision.stage))
                 .bind(simulations),
             sqlx::query("INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?)").bind(id).bind(model).bind(checkpoint),
+            jobs::close(id),
         ];
-        self.write(|connection| {
-            Box::pin(async move {
-                for statement in statements {
-                    statement.execute(&mut *connection).await?;
-                }
-                Ok(decision)
-            })
-        })
-        .await
+        self.write_all(statements).await?;
+        Ok(decision)
     }
 
     pub async fn latest_decisions(&self) -> Result<HashMap<ProblemId, DecisionRecord>> {
@@ -152,9 +146,18 @@ impl Store {
         Ok(model.as_deref().map(serde_json::from_str).transpose()?)
     }
 
-    pub async fn checkpoint(&self, id: ProblemId) -> Result<Option<Vec<u8>>> {
-        let select =
-            sqlx::query_scalar("SELECT engine FROM checkpoints WHERE problem_id = ?").bind(id);
-        Ok(select.fetch_optional(&self.readers).await?)
+    /// The latest decision, and the checkpoint of the same stage.
+    pub async fn checkpoint(&self, id: ProblemId) -> Result<Option<(DecisionRecord, Vec<u8>)>> {
+        let row: Option<(u64, u64, i64, String, Vec<u8>)> = sqlx::query_as(
+            "SELECT stage, observations, decided_at, body, engine FROM checkpoints JOIN decisions USING (problem_id)
+             WHERE problem_id = ? ORDER BY stage DESC LIMIT 1",
+        )
+        .bind(id)
+        .fetch_optional(&self.readers)
+        .await?;
+        row.map(|(stage, observations, decided_at, body, engine)| {
+            Ok((decision((id, stage, observations, decided_at, body))?.1, engine))
+        })
+        .transpose()
     }
 }

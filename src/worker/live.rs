@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use serde::Serialize;
 use tokio::sync::watch;
-use utoipa::ToSchema;
 
+use super::{Crew, Progress};
 use crate::{
     problem::Spec,
     stage::Engine,
@@ -29,7 +28,11 @@ pub struct State {
     pub decision: Option<Arc<DecisionRecord>>,
     pub failure: Option<Failure>,
     pub(super) activity: Activity,
-    rows_needed: u64,
+    /// A stage on an external simulator has begun and not ended. It takes results even while the problem is paused.
+    pub(super) has_open_stage: bool,
+    pub(super) progress: Option<Progress>,
+    pub(super) crew: Crew,
+    pub(super) rows_needed: u64,
 }
 
 /// Why the latest stage gave no decision.
@@ -47,27 +50,8 @@ pub(super) enum Activity {
     Running,
 }
 
-/// What a problem is doing.
-#[derive(Serialize, ToSchema)]
-pub struct Status {
-    pub state: Phase,
-    /// The same in a sentence. After a failed stage it gives the cause.
-    pub detail: String,
-}
-
-#[derive(Clone, Copy, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Phase {
-    Collecting,
-    Queued,
-    Running,
-    Ready,
-    Paused,
-    Failed,
-}
-
 impl Problem {
-    pub fn new(record: ProblemRecord, decision: Option<DecisionRecord>) -> Arc<Self> {
+    pub(super) fn new(record: ProblemRecord, decision: Option<DecisionRecord>, crew: Crew) -> Arc<Self> {
         let state = State {
             rows_needed: Engine::new(&record.spec).rows_needed() as u64,
             spec: Arc::new(record.spec),
@@ -77,6 +61,9 @@ impl Problem {
             decision: decision.map(Arc::new),
             failure: None,
             activity: Activity::Idle,
+has_open_stage: record.has_open_stage,
+progress: None,
+crew,
         };
         Arc::new(Self {
             id: record.id,
@@ -105,41 +92,15 @@ impl State {
         self.decision.as_ref().map_or(0, |decision| decision.stage)
     }
 
-    fn is_settled(&self, rows: u64) -> bool {
+    pub(super) fn is_settled(&self, rows: u64) -> bool {
         self.decision.as_ref().is_some_and(|decision| decision.observations >= rows)
             || self.failure.as_ref().is_some_and(|failure| failure.observations >= Some(rows))
     }
 
     pub(super) fn is_due(&self) -> bool {
-        !self.paused
+        (!self.paused || self.has_open_stage)
             && !self.deleted
             && self.observations >= self.rows_needed
             && !self.is_settled(self.observations)
-    }
-
-    pub fn status(&self) -> Status {
-        let (rows, needed, next) = (self.observations, self.rows_needed, self.stage() + 1);
-        let (state, detail) = if self.paused {
-            (
-                Phase::Paused,
-                "The problem is paused. PATCH it with {\"paused\": false} to resume.".to_owned(),
-            )
-        } else if let Some(Failure { reason, observations }) = &self.failure {
-            let retry = if observations.is_some() { "on the next row or PATCH" } else { "shortly" };
-            (Phase::Failed, format!("Stage {next} failed: {reason}. It is tried again {retry}."))
-        } else if rows < needed {
-            let more = needed - rows;
-            (
-                Phase::Collecting,
-                format!("Too few rows: {rows} stored, {needed} needed. Send {more} more."),
-            )
-        } else if self.is_settled(rows) {
-            (Phase::Ready, "The decision covers every stored row.".to_owned())
-        } else if self.activity == Activity::Running {
-            (Phase::Running, format!("Stage {next} is running."))
-        } else {
-            (Phase::Queued, format!("Stage {next} is waiting for its turn."))
-        };
-        Status { state, detail }
     }
 }

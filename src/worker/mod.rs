@@ -3,31 +3,52 @@
 //! A problem with undecided rows has one task, which queues for a core before each stage. The queue is first in,
 //! first out, so problems take fair turns, and a stage takes in every row that is stored when its turn comes.
 
+mod board;
+mod crew;
+mod dispatch;
 mod engines;
+mod external;
+mod ledger;
 mod live;
+mod protocol;
+mod status;
 mod turn;
 
 use std::{sync::Arc, time::Duration};
 
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, SemaphorePermit};
 
-use crate::store::Store;
+use crate::store::{DecisionRecord, ProblemRecord, Store};
+pub use board::{Board, BoardError};
+use crew::Crew;
 use engines::Engines;
 use live::{Activity, Failure};
-pub use live::{Problem, State, Status};
-use turn::TurnError;
+pub use live::{Problem, State};
+pub use protocol::{JobId, Offer, Report, Verdict};
+pub use status::{Progress, Status};
+pub use turn::TurnError;
 
 const STORE_RETRY: Duration = Duration::from_secs(2);
 
 pub struct Scheduler {
+    pub board: Board,
     store: Store,
     cores: Semaphore,
+    /// Questions about a decided stage have their own queue, so that they need not wait for a long stage.
+    inspections: Semaphore,
     engines: Engines,
 }
 
 impl Scheduler {
     pub fn new(store: Store, cores: usize) -> Arc<Self> {
-        Arc::new(Self { store, cores: Semaphore::new(cores), engines: Engines::default() })
+        Arc::new(Self { board: Board::new(store.clone()), store, cores: Semaphore::new(cores), inspections: Semaphore::new(cores), engines: Engines::default() })
+    }
+
+    /// Brings a stored problem to life, and starts its task if a stage is due.
+    pub fn admit(self: &Arc<Self>, record: ProblemRecord, decision: Option<DecisionRecord>) -> Arc<Problem> {
+        let problem = Problem::new(record, decision, self.board.crew.clone());
+        self.update(&problem, |_| {});
+        problem
     }
 
     /// Applies `change`, and starts the problem's task if a stage is now due and it has none.
@@ -46,16 +67,25 @@ impl Scheduler {
         self.cores.close();
     }
 
+    async fn core(&self) -> Result<SemaphorePermit<'_>, TurnError> {
+        self.cores.acquire().await.map_err(|_| TurnError::Stopping)
+    }
+
     async fn run(self: Arc<Self>, problem: Arc<Problem>) {
-        let Ok(core) = self.cores.acquire().await else { return };
+        let Ok(core) = self.core().await else { return };
         let mut due = None;
         problem.state.send_modify(|state| {
             due = state.is_due().then(|| state.clone());
             state.activity = if due.is_some() { Activity::Running } else { Activity::Idle };
         });
-        let Some(start) = due else { return };
+        let Some(mut start) = due else { return };
 
-        match self.take_turn(problem.id, &start, core).await {
+        let outcome = if start.spec.external().is_some() {
+            self.take_external_turn(&problem, &mut start, core).await
+        } else {
+            self.take_turn(problem.id, &start, core).await
+        };
+        match outcome {
             Ok(decision) => {
                 tracing::debug!(
                     problem = problem.name,
@@ -66,8 +96,11 @@ impl Scheduler {
                 problem.state.send_modify(|state| {
                     state.decision = Some(Arc::new(decision));
                     state.failure = None;
+state.has_open_stage = false;
+state.progress = None;
                 });
             }
+            Err(TurnError::Stopping) => return,
             Err(error) => fail(&problem, &start, error).await,
         }
         self.update(&problem, |state| state.activity = Activity::Idle);
@@ -83,6 +116,8 @@ async fn fail(problem: &Problem, start: &State, error: TurnError) {
     let may_pass = matches!(error, TurnError::Store(_));
     problem.state.send_modify(|state| {
         let would_recur = !may_pass && Arc::ptr_eq(&state.spec, &start.spec);
+        state.has_open_stage &= may_pass;
+        state.progress = None;
         let reason = error.to_string().trim_end_matches('.').into();
         state.failure =
             Some(Failure { reason, observations: would_recur.then_some(start.observations) });

@@ -1,12 +1,13 @@
 //! One stage of one problem: load what it needs, compute off the async threads, store the result.
 
-use std::time::Instant;
+use std::{sync::Arc, time::Instant};
 
 use tokio::sync::SemaphorePermit;
 
-use super::{Scheduler, State};
+use super::{Problem, Scheduler, State};
 use crate::{
-    stage::{self, Engine},
+    problem::Spec,
+    stage::{self, Engine, StageError},
     store::{DecisionRecord, ProblemId, StageRecord, StoreError},
 };
 
@@ -17,6 +18,14 @@ pub enum TurnError {
     Stage(String),
     #[error("the database failed: {0}")]
     Store(#[from] StoreError),
+    #[error("the service is stopping")]
+    Stopping,
+}
+
+impl From<StageError> for TurnError {
+    fn from(error: StageError) -> Self {
+        Self::Stage(error.to_string())
+    }
 }
 
 impl Scheduler {
@@ -29,16 +38,10 @@ impl Scheduler {
         core: SemaphorePermit<'_>,
     ) -> Result<DecisionRecord, TurnError> {
         let (number, total) = (state.stage() + 1, state.observations);
-        let mut engine = self.engine(id, state).await?;
-        let first = engine.rows_held().max(total.saturating_sub(engine.window() as u64));
-        let rows = self.store.observations(id, first..total).await?;
-
+        let engine = self.engine(id, state).await?;
         let (engine, record) = compute(move || {
-            engine.observe(first, &rows);
             let start = Instant::now();
-            let (engine, result) =
-                stage::run(engine, number, &mut || start.elapsed().as_secs_f64())
-                    .map_err(|error| TurnError::Stage(error.to_string()))?;
+            let (engine, result) = stage::run(engine, number, &mut || start.elapsed().as_secs_f64())?;
             let record = StageRecord::new(number, total, &result, engine.checkpoint())?;
             Ok((engine, record))
         })
@@ -46,24 +49,61 @@ impl Scheduler {
 
         // Another problem can compute while this one waits for the disk.
         drop(core);
+        self.commit(id, state, engine, record).await
+    }
+
+    pub(super) async fn commit(&self, id: ProblemId, state: &State, engine: Engine, record: StageRecord) -> Result<DecisionRecord, TurnError> {
         let decision = self.store.commit_stage(id, record).await?;
         self.engines.put(id, state.spec.clone(), engine);
         Ok(decision)
     }
 
-    /// The engine from the cache, else from its checkpoint, else from the stored simulations.
-    async fn engine(&self, id: ProblemId, state: &State) -> Result<Engine, TurnError> {
-        if let Some(engine) = self.engines.take(id, &state.spec) {
-            return Ok(engine);
-        }
-        if let Some(checkpoint) = self.store.checkpoint(id).await? {
-            let spec = state.spec.clone();
+    /// Runs `work` on a copy of the engine as the latest decision left it, or returns `None` if there is no decision.
+    /// Later stages are not affected.
+    pub async fn inspect<T: Send + 'static>(
+        &self,
+        problem: &Problem,
+        work: impl FnOnce(Engine, DecisionRecord) -> Result<T, StageError> + Send + 'static,
+    ) -> Result<Option<T>, TurnError> {
+        let _turn = self.inspections.acquire().await.map_err(|_| TurnError::Stopping)?;
+        let Some((decision, checkpoint)) = self.store.checkpoint(problem.id).await? else { return Ok(None) };
+        let engine = self.restore(problem.id, problem.snapshot().spec, Some(checkpoint)).await?;
+        let engine = self.catch_up(problem.id, engine, decision.observations).await?;
+        compute(move || Ok(Some(work(engine, decision)?))).await
+    }
+
+    /// The problem's engine, from the cache if it is there, with the rows that `state` counts.
+    pub(super) async fn engine(&self, id: ProblemId, state: &State) -> Result<Engine, TurnError> {
+        let engine = match self.engines.take(id, &state.spec) {
+            Some(engine) => engine,
+            None => {
+                let checkpoint = self.store.checkpoint(id).await?.map(|(_, checkpoint)| checkpoint);
+                self.restore(id, state.spec.clone(), checkpoint).await?
+            }
+        };
+        self.catch_up(id, engine, state.observations).await
+    }
+
+    /// Gives an engine those of the first `total` rows that it lacks and would use.
+    async fn catch_up(&self, id: ProblemId, mut engine: Engine, total: u64) -> Result<Engine, TurnError> {
+        let first = engine.rows_held().max(total.saturating_sub(engine.window() as u64));
+        let rows = self.store.observations(id, first..total).await?;
+        compute(move || {
+            engine.observe(first, &rows);
+            Ok(engine)
+        })
+        .await
+    }
+
+    /// An engine from its checkpoint, else from the stored simulations.
+    async fn restore(&self, id: ProblemId, spec: Arc<Spec>, checkpoint: Option<Vec<u8>>) -> Result<Engine, TurnError> {
+        if let Some(checkpoint) = checkpoint {
+            let spec = spec.clone();
             if let Some(engine) = compute(move || Ok(Engine::restore(&spec, &checkpoint))).await? {
                 return Ok(engine);
             }
         }
         let simulations = self.store.recent_simulations(id, Engine::RECALLED as u64).await?;
-        let spec = state.spec.clone();
         compute(move || {
             let mut engine = Engine::new(&spec);
             engine.recall(simulations);
@@ -74,7 +114,7 @@ impl Scheduler {
 }
 
 /// Runs `work` on a blocking thread. A panic fails the stage and nothing else.
-async fn compute<T: Send + 'static>(
+pub(super) async fn compute<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, TurnError> + Send + 'static,
 ) -> Result<T, TurnError> {
     let outcome = tokio::task::spawn_blocking(work).await;

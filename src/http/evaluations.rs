@@ -1,0 +1,56 @@
+//! What a decision of the caller's would cost.
+
+use axum::{Json, extract::State};
+use serde::Deserialize;
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::{
+    App,
+    decisions::not_yet,
+    error::{ApiError, ApiResult},
+    extract::{Document, Name, Named},
+};
+use crate::{
+    problem::parse_at,
+    stage::{Comparison, StageError},
+};
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields, expecting = "an object with `decision`")]
+#[schema(examples(json!({"decision": {"reorder_point": 40, "order_up_to": 100}})))]
+pub struct Proposed {
+    /// A value for each decision variable, by name.
+    #[schema(value_type = Object)]
+    decision: Value,
+}
+
+/// Compare a decision of your own with the recommended one
+///
+/// Both are priced on the rows of the latest decision. Nothing is stored, and no job goes to an external simulator.
+#[utoipa::path(post, path = "/v1/problems/{name}/evaluations", tag = "decisions", params(Name), request_body = Proposed,
+    responses(
+        (status = 200, description = "The two objectives and their difference.", body = Comparison),
+        (status = 409, description = "There is no decision to compare with yet; `detail` says why.",
+            headers(("Retry-After" = u32))),
+        (status = 422, description = "The decision is incomplete, or outside the bounds or constraints."),
+    ),
+)]
+pub async fn evaluate_decision(
+    State(app): State<App>,
+    Named(problem): Named,
+    Document(body): Document,
+) -> ApiResult<Json<Comparison>> {
+    let spec = problem.snapshot().spec;
+    let theirs = parse_at("", &body)
+        .and_then(|Proposed { decision }| spec.parse_decision(&decision))
+        .map_err(|errors| ApiError::fields("The decision cannot be evaluated", errors))?;
+    let comparison = app.inspect(&problem, move |engine, latest| {
+        let recommended = latest.body.get("decision").and_then(Value::as_object);
+        let recommended = recommended
+            .and_then(|decision| spec.decision_values(decision))
+            .ok_or_else(|| StageError::Numerical("the stored decision does not fit the spec".to_owned()))?;
+        engine.evaluate(latest.stage, &theirs, &recommended)
+    });
+    comparison.await?.map(Json).ok_or_else(|| not_yet("decision to compare with", &problem.snapshot()))
+}

@@ -1,0 +1,31 @@
+//! Which workers are about, so that a status can say when a simulator has none.
+
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::{Duration, Instant},
+};
+
+/// For each simulator and worker, the time by which the worker will be heard from again if it is alive.
+type Roll = HashMap<(String, String), Instant>;
+
+#[derive(Clone, Default)]
+pub struct Crew(Arc<Mutex<Roll>>);
+
+impl Crew {
+    pub fn expect(&self, simulator: &str, worker: &str, within: Duration) {
+        let (mut roll, now) = (self.roll(), Instant::now());
+        if roll.insert((simulator.to_owned(), worker.to_owned()), now + within).is_none() {
+            roll.retain(|_, until| *until > now);
+        }
+    }
+
+    pub fn count(&self, simulator: &str) -> usize {
+        let now = Instant::now();
+        self.roll().iter().filter(|((name, _), until)| name == simulator && **until > now).count()
+    }
+
+    fn roll(&self) -> MutexGuard<'_, Roll> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,164 @@
+//! A stage on an external simulator, which may last for hours and across restarts.
+//!
+//! The problem's task owns the stage. It takes all the requests that have queued up, computes their answers, stores
+//! the changes in one transaction, and only then replies. If that write fails, the stage is dropped with its
+//! answers and resumed from the database. It has a core only to begin and to finish.
+
+use std::time::Instant;
+
+use chrono::Utc;
+use tokio::sync::SemaphorePermit;
+
+use super::{
+    Problem, Scheduler, State,
+    board::Seat,
+    dispatch::Dispatch,
+    protocol::Request,
+    turn::{TurnError, compute},
+};
+use crate::store::{DecisionRecord, JobRecord, OpenStage, StageRecord, StoreError};
+
+impl Scheduler {
+    /// Resumes the problem's open stage, or opens one. `start` is set to the rows and the spec that it runs on.
+    pub(super) async fn take_external_turn(
+        &self,
+        problem: &Problem,
+        start: &mut State,
+        core: SemaphorePermit<'_>,
+    ) -> Result<DecisionRecord, TurnError> {
+        let outcome = self.run_external(problem, start, core).await;
+        if let Err(TurnError::Stage(_)) = outcome {
+            self.store.abandon_stage(problem.id).await?;
+        }
+        outcome
+    }
+
+    async fn run_external(
+        &self,
+        problem: &Problem,
+        start: &mut State,
+        core: SemaphorePermit<'_>,
+    ) -> Result<DecisionRecord, TurnError> {
+        let stored = match self.store.stage_to_resume(problem.id).await? {
+            Some(stored) => stored,
+            None => self.open(problem, rand::random(), Utc::now().timestamp_millis()).await?,
+        };
+        let dispatch = self.begin(problem, start, stored).await?;
+        drop(core);
+        let dispatch = self.serve(problem, start, dispatch).await?;
+
+        let core = self.core().await?;
+        let (number, total) = (start.stage() + 1, start.observations);
+        let (engine, record) = compute(move || {
+            let (engine, result) = dispatch.finish()?;
+            let record = StageRecord::new(number, total, &result, engine.checkpoint())?;
+            Ok((engine, record))
+        })
+        .await?;
+        drop(core);
+        self.commit(problem.id, start, engine, record).await
+    }
+
+    /// Stores a stage on the rows and the spec of this moment.
+    async fn open(
+        &self,
+        problem: &Problem,
+        key: i64,
+        started_at: i64,
+    ) -> Result<(OpenStage, Vec<JobRecord>), TurnError> {
+        let State { observations, spec, .. } = problem.snapshot();
+        let origin = OpenStage { key, observations, spec, started_at };
+        self.store.open_stage(problem.id, &origin).await?;
+        Ok((origin, Vec::new()))
+    }
+
+    async fn begin(
+        &self,
+        problem: &Problem,
+        start: &mut State,
+        stored: (OpenStage, Vec<JobRecord>),
+    ) -> Result<Dispatch, TurnError> {
+        // Specs are told apart by address, so one that was read back must give way to its equal in memory.
+        let (origin, current) = (&stored.0, problem.snapshot().spec);
+        start.spec = if current == origin.spec { current } else { origin.spec.clone() };
+        start.observations = origin.observations;
+        let engine = self.engine(problem.id, start).await?;
+        let (number, name, crew) = (start.stage() + 1, problem.name.clone(), self.board.crew.clone());
+        let mut dispatch = compute(move || Dispatch::begin(engine, number, stored, name, crew)).await?;
+        problem.state.send_modify(|state| {
+            state.has_open_stage = true;
+            // The status turns to this stage, but should not lose why the one before it failed.
+            let earlier = state.failure.take().map(|failure| failure.reason.to_string());
+            dispatch.ledger.last_error = dispatch.ledger.last_error.take().or(earlier);
+            state.progress = Some(dispatch.progress());
+        });
+        Ok(dispatch)
+    }
+
+    /// Answers workers until the stage can decide.
+    async fn serve(
+        &self,
+        problem: &Problem,
+        start: &mut State,
+        mut dispatch: Dispatch,
+    ) -> Result<Dispatch, TurnError> {
+        let mut seat = self.board.seat(dispatch.origin.key, dispatch.simulator());
+        loop {
+            let orders = Orders::of(&problem.state.borrow());
+            if orders.is_deleted {
+                return Err(StoreError::Deleted.into());
+            }
+            if dispatch.is_over(orders.deadline) {
+                return Ok(dispatch);
+            }
+            seat.advertise(!orders.is_paused && dispatch.has_work());
+            let quiet = dispatch.quiet_time(orders.deadline);
+            let requests = tokio::time::timeout(quiet, next_requests(&mut seat, problem, orders));
+            let (requests, now) = (requests.await.unwrap_or_default(), Instant::now());
+
+            let State { observations, spec, paused, .. } = problem.snapshot();
+            let is_outdated = observations != start.observations || spec != start.spec;
+            if is_outdated && dispatch.ledger.is_blank() && !requests.is_empty() {
+                // No work is lost by catching up now, and the claim in hand is served next whatever else arrives.
+                let _core = self.core().await?;
+                let OpenStage { key, started_at, .. } = dispatch.origin;
+                dispatch = self.begin(problem, start, self.open(problem, key, started_at).await?).await?;
+            }
+
+            let replies;
+            (dispatch, replies) = compute(move || {
+                let replies = dispatch.handle(requests, now, paused);
+                Ok((dispatch, replies))
+            })
+            .await?;
+            self.store.save_jobs(problem.id, &std::mem::take(&mut dispatch.ledger.unsaved)).await?;
+            seat.advertise(!paused && dispatch.has_work());
+            problem.state.send_modify(|state| state.progress = Some(dispatch.progress()));
+            replies.into_iter().for_each(|reply| reply());
+        }
+    }
+}
+
+/// The changes to a problem that reach a stage while it runs.
+#[derive(Clone, Copy, PartialEq)]
+struct Orders {
+    is_paused: bool,
+    is_deleted: bool,
+    deadline: Option<f64>,
+}
+
+impl Orders {
+    fn of(state: &State) -> Self {
+        Self { is_paused: state.paused, is_deleted: state.deleted, deadline: state.spec.budget.deadline_seconds }
+    }
+}
+
+/// All the requests in the queue, once there is one; or none, if the orders change first.
+async fn next_requests(seat: &mut Seat<'_>, problem: &Problem, orders: Orders) -> Vec<Request> {
+    let (mut requests, mut changes) = (Vec::new(), problem.state.subscribe());
+    tokio::select! {
+        _ = seat.requests.recv_many(&mut requests, usize::MAX) => {}
+        _ = changes.wait_for(|state| Orders::of(state) != orders) => {}
+    }
+    requests
+}

@@ -1,0 +1,88 @@
+//! What a problem is doing, for people and for programs.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::live::{Activity, Failure, State};
+
+/// What a problem is doing.
+#[derive(Serialize, ToSchema)]
+pub struct Status {
+    pub state: Phase,
+    /// The same in a sentence. After a failed stage it gives the cause.
+    pub detail: String,
+    /// Present while a stage waits for an external simulator.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub progress: Option<Progress>,
+}
+
+#[derive(Clone, Copy, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Phase {
+    Collecting,
+    Queued,
+    Running,
+    NoWorker,
+    Ready,
+    Paused,
+    Failed,
+}
+
+/// How far a stage on an external simulator has come.
+#[derive(Clone, Serialize, ToSchema)]
+pub struct Progress {
+    /// The simulator calls that have an outcome, good or bad.
+    pub calls_done: usize,
+    /// Those of them that failed on every try.
+    pub calls_failed: usize,
+    pub calls_planned: usize,
+    /// The jobs that workers hold.
+    pub jobs_out: usize,
+    /// The simulator's workers that hold a job or claimed in the last seconds. Those with no name count as one.
+    pub workers: usize,
+    /// Why the latest failed try failed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_error: Option<String>,
+}
+
+impl State {
+    pub fn status(&self) -> Status {
+        let workers = self.spec.external().map_or(0, |simulator| self.crew.count(simulator));
+        let progress = self.progress.clone().map(|progress| Progress {
+            workers: workers.max(usize::from(progress.jobs_out > 0)),
+            ..progress
+        });
+        let (state, mut detail) = self.phase(progress.as_ref().map_or(workers, |progress| progress.workers));
+        if let Some(Progress { calls_done, calls_planned, last_error, .. }) = &progress {
+            detail += &format!(" {calls_done} of {calls_planned} simulator calls are done.");
+            detail.extend(last_error.iter().map(|error| format!(" The latest failure: {error}")));
+        }
+        Status { state, detail, progress }
+    }
+
+    fn phase(&self, workers: usize) -> (Phase, String) {
+        let (rows, needed, next) = (self.observations, self.rows_needed, self.stage() + 1);
+        if self.paused {
+            let detail = "The problem is paused. PATCH it with {\"paused\": false} to resume.";
+            (Phase::Paused, detail.to_owned())
+        } else if let Some(Failure { reason, observations }) = &self.failure {
+            let retry = if observations.is_some() { "on the next row or PATCH" } else { "shortly" };
+            (Phase::Failed, format!("Stage {next} failed: {reason}. It is tried again {retry}."))
+        } else if rows < needed {
+            let more = needed - rows;
+            (Phase::Collecting, format!("Too few rows: {rows} stored, {needed} needed. Send {more} more."))
+        } else if self.is_settled(rows) {
+            (Phase::Ready, "The decision covers every stored row.".to_owned())
+        } else if let Some(simulator) = self.spec.external().filter(|_| workers == 0) {
+            let detail = format!(
+                "Stage {next} has no worker: nothing claims the jobs of the simulator `{simulator}`. Start one \
+                 with `regimen worker` or the Python client."
+            );
+            (Phase::NoWorker, detail)
+        } else if self.activity == Activity::Running {
+            (Phase::Running, format!("Stage {next} is running."))
+        } else {
+            (Phase::Queued, format!("Stage {next} is waiting for its turn."))
+        }
+    }
+}
