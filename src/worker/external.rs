@@ -90,7 +90,6 @@ impl Scheduler {
             // The status turns to this stage, but should not lose why the one before it failed.
             let earlier = state.failure.take().map(|failure| failure.reason.to_string());
             dispatch.ledger.last_error = dispatch.ledger.last_error.take().or(earlier);
-            state.progress = Some(dispatch.progress());
         });
         Ok(dispatch)
     }
@@ -111,7 +110,7 @@ impl Scheduler {
             if dispatch.is_over(orders.deadline) {
                 return Ok(dispatch);
             }
-            seat.advertise(!orders.is_paused && dispatch.has_work());
+            publish(problem, &seat, &dispatch);
             let quiet = dispatch.quiet_time(orders.deadline);
             let requests = tokio::time::timeout(quiet, next_requests(&mut seat, problem, orders));
             let (requests, now) = (requests.await.unwrap_or_default(), Instant::now());
@@ -132,11 +131,17 @@ impl Scheduler {
             })
             .await?;
             self.store.save_jobs(problem.id, &std::mem::take(&mut dispatch.ledger.unsaved)).await?;
-            seat.advertise(!paused && dispatch.has_work());
-            problem.state.send_modify(|state| state.progress = Some(dispatch.progress()));
+            publish(problem, &seat, &dispatch);
             replies.into_iter().for_each(|reply| reply());
         }
     }
+}
+
+/// Shows the stage to claims and in the status.
+fn publish(problem: &Problem, seat: &Seat<'_>, dispatch: &Dispatch) {
+    let is_paused = problem.state.borrow().paused;
+    seat.advertise(!is_paused && dispatch.has_work());
+    problem.state.send_modify(|state| state.progress = Some(dispatch.progress()));
 }
 
 /// The changes to a problem that reach a stage while it runs.

@@ -64,6 +64,14 @@ impl Server {
         (self.process, self.url) = spawn(self.folder.path(), &[]);
     }
 
+    /// The same on the same port, after doing something while the service is down.
+    pub fn crash_and_restart_in_place(&mut self, meanwhile: impl FnOnce()) {
+        self.kill();
+        meanwhile();
+        let address = self.url.trim_start_matches("http://");
+        (self.process, self.url) = spawn(self.folder.path(), &[("REGIMEN_LISTEN", address)]);
+    }
+
     /// Runs SQL on the service's file from outside, to bring about a fault.
     pub fn tamper(&self, sql: &'static str) {
         use sqlx::{ConnectOptions, sqlite::SqliteConnectOptions};
@@ -169,7 +177,7 @@ impl Drop for Server {
 fn spawn(folder: &Path, settings: &[(&str, &str)]) -> (Child, String) {
     let mut command = regimen();
     command
-        .args(["serve", "--listen", "127.0.0.1:0"])
+        .arg("serve").env("REGIMEN_LISTEN", "127.0.0.1:0")
         .current_dir(folder)
         .envs(settings.iter().copied());
     let mut process = command.stderr(Stdio::piped()).spawn().unwrap();

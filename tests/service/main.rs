@@ -4,8 +4,14 @@ mod bad_input;
 mod cli;
 mod decisions;
 mod durability;
+mod evaluations;
 mod harness;
+mod jobs;
 mod observations;
 mod problems;
 mod readme;
 mod real_data;
+mod simulator;
+mod slow_stages;
+#[cfg(unix)]
+mod worker;
