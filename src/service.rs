@@ -95,7 +95,8 @@ impl Service {
                     Err(ServiceError::SpecConflict(name))
                 };
             }
-            let problem = self.scheduler.admit(self.store.create_problem(name.clone(), spec).await?, None);
+            let problem =
+                self.scheduler.admit(self.store.create_problem(name.clone(), spec).await?, None);
             self.catalog_mut().insert(name, problem.clone());
             Ok((problem, true))
         })

@@ -63,7 +63,11 @@ impl ApiError {
 
     /// Mistakes in the fields of a JSON body.
     pub fn fields(summary: &str, errors: Vec<FieldError>) -> Self {
-        Self::faults(StatusCode::UNPROCESSABLE_ENTITY, summary, errors.into_iter().map(Fault::from).collect())
+        Self::faults(
+            StatusCode::UNPROCESSABLE_ENTITY,
+            summary,
+            errors.into_iter().map(Fault::from).collect(),
+        )
     }
 
     pub fn retry_after(self, seconds: u32) -> Self {
@@ -95,7 +99,9 @@ impl From<ServiceError> for ApiError {
 impl From<BoardError> for ApiError {
     fn from(error: BoardError) -> Self {
         match error {
-            BoardError::Resuming => Self::new(StatusCode::SERVICE_UNAVAILABLE, error.to_string()).retry_after(1),
+            BoardError::Resuming => {
+                Self::new(StatusCode::SERVICE_UNAVAILABLE, error.to_string()).retry_after(1)
+            }
             BoardError::Store(error) => error.into(),
         }
     }
@@ -104,13 +110,16 @@ impl From<BoardError> for ApiError {
 impl From<TurnError> for ApiError {
     fn from(error: TurnError) -> Self {
         match error {
-            TurnError::Stage(reason) => {
-                Self::new(StatusCode::CONFLICT, format!("There is no answer: {reason}. Ask again after the next stage."))
-            }
+            TurnError::Stage(reason) => Self::new(
+                StatusCode::CONFLICT,
+                format!("There is no answer: {reason}. Ask again after the next stage."),
+            ),
             TurnError::Store(error) => error.into(),
-            TurnError::Stopping => {
-                Self::new(StatusCode::SERVICE_UNAVAILABLE, "The service is stopping. Ask again later.").retry_after(5)
-            }
+            TurnError::Stopping => Self::new(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "The service is stopping. Ask again later.",
+            )
+            .retry_after(5),
         }
     }
 }

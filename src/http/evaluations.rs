@@ -47,10 +47,14 @@ pub async fn evaluate_decision(
         .map_err(|errors| ApiError::fields("The decision cannot be evaluated", errors))?;
     let comparison = app.inspect(&problem, move |engine, latest| {
         let recommended = latest.body.get("decision").and_then(Value::as_object);
-        let recommended = recommended
-            .and_then(|decision| spec.decision_values(decision))
-            .ok_or_else(|| StageError::Numerical("the stored decision does not fit the spec".to_owned()))?;
+        let recommended =
+            recommended.and_then(|decision| spec.decision_values(decision)).ok_or_else(|| {
+                StageError::Numerical("the stored decision does not fit the spec".to_owned())
+            })?;
         engine.evaluate(latest.stage, &theirs, &recommended)
     });
-    comparison.await?.map(Json).ok_or_else(|| not_yet("decision to compare with", &problem.snapshot()))
+    comparison
+        .await?
+        .map(Json)
+        .ok_or_else(|| not_yet("decision to compare with", &problem.snapshot()))
 }

@@ -63,10 +63,15 @@ impl FromRequest<App> for Document {
 
     async fn from_request(request: Request, app: &App) -> ApiResult<Self> {
         let body = Bytes::from_request(request, app).await?;
-        serde_json::from_slice(crate::ingest::without_bom(&body)).map(Self).map_err(|error| unreadable(&error))
+        serde_json::from_slice(crate::ingest::without_bom(&body))
+            .map(Self)
+            .map_err(|error| unreadable(&error))
     }
 }
 
 pub fn unreadable(error: &serde_json::Error) -> ApiError {
-    ApiError::new(StatusCode::BAD_REQUEST, format!("The body is not valid JSON: {error}. Send one JSON object."))
+    ApiError::new(
+        StatusCode::BAD_REQUEST,
+        format!("The body is not valid JSON: {error}. Send one JSON object."),
+    )
 }

@@ -21,7 +21,7 @@ use super::{
 };
 use crate::{
     problem::{Checks, FieldError, parse_at},
-    simulate::JobView,
+    stage::JobView,
     store::Lease,
     worker::{JobId, Offer, Verdict},
 };
@@ -96,7 +96,10 @@ impl FromRequestParts<App> for JobId {
     async fn from_request_parts(parts: &mut Parts, app: &App) -> ApiResult<Self> {
         let path = Path::<JobPath>::from_request_parts(parts, app).await.ok();
         path.and_then(|path| path.id.parse().ok()).ok_or_else(|| {
-            ApiError::new(StatusCode::NOT_FOUND, "There is no such job. Use the `id` that the claim gave.")
+            ApiError::new(
+                StatusCode::NOT_FOUND,
+                "There is no such job. Use the `id` that the claim gave.",
+            )
         })
     }
 }
@@ -109,11 +112,17 @@ impl FromRequestParts<App> for JobId {
     (status = 200, description = "The jobs, which may be none.", body = ClaimedJobs),
     (status = 422, description = "The claim is not valid."),
 ))]
-pub async fn claim_jobs(State(app): State<App>, Document(claim): Document) -> ApiResult<Json<ClaimedJobs>> {
+pub async fn claim_jobs(
+    State(app): State<App>,
+    Document(claim): Document,
+) -> ApiResult<Json<ClaimedJobs>> {
     let invalid = |errors: Vec<FieldError>| ApiError::fields("No job was claimed", errors);
     let claim: Claim = parse_at("", &claim).map_err(invalid)?;
     let (max, wait) = (claim.max.unwrap_or(1), claim.wait.unwrap_or(0.0));
-    let lease = Lease { worker: claim.worker.unwrap_or_default(), seconds: claim.lease_seconds.unwrap_or(30.0) };
+    let lease = Lease {
+        worker: claim.worker.unwrap_or_default(),
+        seconds: claim.lease_seconds.unwrap_or(30.0),
+    };
 
     let mut checks = Checks::default();
     checks.names([claim.simulator.as_str()].into_iter(), |_| "/simulator".to_owned());
@@ -121,14 +130,27 @@ pub async fn claim_jobs(State(app): State<App>, Document(claim): Document) -> Ap
     for (pointer, value, (low, high)) in
         [("/wait", wait, (0.0, MAX_WAIT_SECONDS)), ("/lease_seconds", lease.seconds, LEASE_SECONDS)]
     {
-        checks.require((low..=high).contains(&value), pointer, format!("must be from {low} to {high}, not {value}"));
+        checks.require(
+            (low..=high).contains(&value),
+            pointer,
+            format!("must be from {low} to {high}, not {value}"),
+        );
     }
-    checks.require(lease.worker.len() <= MAX_NAME_BYTES, "/worker", format!("must have at most {MAX_NAME_BYTES} bytes"));
+    checks.require(
+        lease.worker.len() <= MAX_NAME_BYTES,
+        "/worker",
+        format!("must have at most {MAX_NAME_BYTES} bytes"),
+    );
     checks.finish().map_err(invalid)?;
 
     let give_up = app.patience(Duration::from_secs_f64(wait));
     let offers = app.board().claim(&claim.simulator, max, &lease, give_up).await;
-    let show = |Offer { id, problem, job }| ClaimedJob { id: id.to_string(), problem, lease_seconds: plain(lease.seconds), job };
+    let show = |Offer { id, problem, job }| ClaimedJob {
+        id: id.to_string(),
+        problem,
+        lease_seconds: plain(lease.seconds),
+        job,
+    };
     Ok(Json(ClaimedJobs { jobs: offers.into_iter().map(show).collect() }))
 }
 
@@ -175,5 +197,7 @@ pub async fn send_result(
 
 /// A whole number without its `.0`, for clients that read it into an integer.
 fn plain(seconds: f64) -> Number {
-    Number::from_f64(seconds).filter(|_| seconds.fract() != 0.0).unwrap_or_else(|| (seconds as u64).into())
+    Number::from_f64(seconds)
+        .filter(|_| seconds.fract() != 0.0)
+        .unwrap_or_else(|| (seconds as u64).into())
 }

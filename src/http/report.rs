@@ -56,7 +56,10 @@ pub fn read(id: JobId, body: &[u8]) -> ApiResult<Report> {
 
 fn interpret(id: JobId, document: &Value) -> Report {
     let result = parse_at("", document).map_err(|errors| {
-        errors.iter().map(|error| format!("{} {}", error.pointer, error.message)).collect::<String>()
+        errors
+            .iter()
+            .map(|error| format!("{} {}", error.pointer, error.message))
+            .collect::<String>()
     });
     let report = result.and_then(|result: JobResult| result.into_report(id));
     report.unwrap_or_else(|reason| Report::Malformed(shortened(&reason)))
@@ -67,14 +70,25 @@ impl JobResult {
         if let Some(other) = self.id.filter(|given| *given != id.to_string()) {
             return Err(format!("its `id` is `{other}`, but it was sent for the job `{id}`"));
         }
-        let finite = |(name, values): (String, Vec<Option<f64>>)| match values.iter().position(Option::is_none) {
-            Some(index) => Err(format!("value {} of `{name}` is NaN, infinite or null, but outputs must be finite", index + 1)),
+        let finite = |(name, values): (String, Vec<Option<f64>>)| match values
+            .iter()
+            .position(Option::is_none)
+        {
+            Some(index) => Err(format!(
+                "value {} of `{name}` is NaN, infinite or null, but outputs must be finite",
+                index + 1
+            )),
             None => Ok((name, values.into_iter().flatten().collect())),
         };
         match (self.outputs, self.error) {
-            (Some(outputs), None) => outputs.into_iter().map(finite).collect::<Result<_, _>>().map(Report::Outputs),
+            (Some(outputs), None) => {
+                outputs.into_iter().map(finite).collect::<Result<_, _>>().map(Report::Outputs)
+            }
             (None, Some(error)) => Ok(Report::Error(shortened(&error))),
-            _ => Err(r#"send either {"outputs": {"objective": [...]}} or {"error": "..."}"#.to_owned()),
+            _ => {
+                Err(r#"send either {"outputs": {"objective": [...]}} or {"error": "..."}"#
+                    .to_owned())
+            }
         }
     }
 }
@@ -83,7 +97,9 @@ fn shortened(text: &str) -> String {
     let text = text.trim();
     let head = text.char_indices().nth(ERROR_END_LENGTH);
     match head.zip(text.char_indices().nth_back(ERROR_END_LENGTH)) {
-        Some(((head, _), (tail, _))) if head < tail => format!("{} … {}", &text[..head], &text[tail..]),
+        Some(((head, _), (tail, _))) if head < tail => {
+            format!("{} … {}", &text[..head], &text[tail..])
+        }
         _ if text.is_empty() => "the simulator gave no reason".to_owned(),
         _ => text.to_owned(),
     }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{ProblemId, Result, Statement, Store, signed};
 use crate::{
     problem::Spec,
-    simulate::{Job, Outcome},
+    stage::{Job, Outcome},
 };
 
 /// What a stage began with.
@@ -58,12 +58,16 @@ impl Store {
     }
 
     /// The problem's open stage with its jobs in order, unless another version wrote them in another form.
-    pub async fn stage_to_resume(&self, id: ProblemId) -> Result<Option<(OpenStage, Vec<JobRecord>)>> {
-        let row: Option<(i64, u64, String, i64)> =
-            sqlx::query_as("SELECT key, observations, spec, started_at FROM open_stages WHERE problem_id = ?")
-                .bind(id)
-                .fetch_optional(&self.readers)
-                .await?;
+    pub async fn stage_to_resume(
+        &self,
+        id: ProblemId,
+    ) -> Result<Option<(OpenStage, Vec<JobRecord>)>> {
+        let row: Option<(i64, u64, String, i64)> = sqlx::query_as(
+            "SELECT key, observations, spec, started_at FROM open_stages WHERE problem_id = ?",
+        )
+        .bind(id)
+        .fetch_optional(&self.readers)
+        .await?;
         let Some((key, observations, spec, started_at)) = row else { return Ok(None) };
         let jobs: Vec<String> =
             sqlx::query_scalar("SELECT body FROM jobs WHERE problem_id = ? ORDER BY evaluation")
@@ -71,7 +75,8 @@ impl Store {
                 .fetch_all(&self.readers)
                 .await?;
         let spec = Spec::parse(&serde_json::from_str(&spec)?).ok().map(Arc::new);
-        let jobs: Option<Vec<_>> = jobs.iter().map(|body| serde_json::from_str(body).ok()).collect();
+        let jobs: Option<Vec<_>> =
+            jobs.iter().map(|body| serde_json::from_str(body).ok()).collect();
         Ok(spec.map(|spec| OpenStage { key, observations, spec, started_at }).zip(jobs))
     }
 

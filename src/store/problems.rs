@@ -38,7 +38,15 @@ impl Store {
                             .collect(),
                     }
                 })?;
-                Ok(ProblemRecord { id, name, spec, paused, created_at, observations, has_open_stage })
+                Ok(ProblemRecord {
+                    id,
+                    name,
+                    spec,
+                    paused,
+                    created_at,
+                    observations,
+                    has_open_stage,
+                })
             })
             .collect()
     }
@@ -59,7 +67,7 @@ impl Store {
             paused: false,
             created_at,
             observations: 0,
-has_open_stage: false,
+            has_open_stage: false,
         })
     }
 

@@ -55,7 +55,8 @@ impl Board {
 
     pub(super) fn seat(&self, stage_key: i64, simulator: &str) -> Seat<'_> {
         let (sender, requests) = mpsc::unbounded_channel();
-        let desk = Desk { stage_key, simulator: simulator.to_owned(), has_work: false, requests: sender };
+        let desk =
+            Desk { stage_key, simulator: simulator.to_owned(), has_work: false, requests: sender };
         self.desks.send_modify(|desks| desks.push_back(desk));
         Seat { board: self, stage_key, requests }
     }
@@ -91,11 +92,19 @@ impl Board {
             let mut turn = None;
             self.desks.send_if_modified(|desks| {
                 let is_open = |desk: &Desk| {
-                    desk.has_work && desk.simulator == simulator && !emptied.contains(&desk.stage_key)
+                    desk.has_work
+                        && desk.simulator == simulator
+                        && !emptied.contains(&desk.stage_key)
                 };
                 let open = desks.iter().filter(|desk| is_open(desk)).count();
-                if let Some(desk) = desks.iter().position(is_open).and_then(|index| desks.remove(index)) {
-                    turn = Some((desk.stage_key, desk.requests.clone(), (max - offers.len()).div_ceil(open)));
+                if let Some(desk) =
+                    desks.iter().position(is_open).and_then(|index| desks.remove(index))
+                {
+                    turn = Some((
+                        desk.stage_key,
+                        desk.requests.clone(),
+                        (max - offers.len()).div_ceil(open),
+                    ));
                     desks.push_back(desk);
                 }
                 false

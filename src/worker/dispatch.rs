@@ -12,8 +12,7 @@ use super::{
     turn::TurnError,
 };
 use crate::{
-    simulate::Job,
-    stage::{Engine, Stage, StageResult},
+    stage::{Engine, Job, Stage, StageResult},
     store::{JobRecord, Lease, OpenStage},
 };
 
@@ -114,7 +113,8 @@ impl Dispatch {
             problem: self.problem.clone(),
             job: job.describe(&self.origin.spec),
         };
-        let offers: Vec<_> = self.ledger.lend(max, lease, Instant::now()).into_iter().map(offer).collect();
+        let offers: Vec<_> =
+            self.ledger.lend(max, lease, Instant::now()).into_iter().map(offer).collect();
         if !offers.is_empty() {
             self.expect(lease);
         }
@@ -152,8 +152,11 @@ impl Dispatch {
 
     /// How long nothing will change unless a request comes.
     pub fn quiet_time(&self, deadline: Option<f64>) -> Duration {
-        let expiry = self.ledger.next_expiry().map(|end| end.saturating_duration_since(Instant::now()));
-        let left = self.seconds_left(deadline).and_then(|left| Duration::try_from_secs_f64(left.max(0.0)).ok());
+        let expiry =
+            self.ledger.next_expiry().map(|end| end.saturating_duration_since(Instant::now()));
+        let left = self
+            .seconds_left(deadline)
+            .and_then(|left| Duration::try_from_secs_f64(left.max(0.0)).ok());
         expiry.into_iter().chain(left).min().unwrap_or(Duration::MAX)
     }
 

@@ -83,8 +83,10 @@ impl Scheduler {
         start.spec = if current == origin.spec { current } else { origin.spec.clone() };
         start.observations = origin.observations;
         let engine = self.engine(problem.id, start).await?;
-        let (number, name, crew) = (start.stage() + 1, problem.name.clone(), self.board.crew.clone());
-        let mut dispatch = compute(move || Dispatch::begin(engine, number, stored, name, crew)).await?;
+        let (number, name, crew) =
+            (start.stage() + 1, problem.name.clone(), self.board.crew.clone());
+        let mut dispatch =
+            compute(move || Dispatch::begin(engine, number, stored, name, crew)).await?;
         problem.state.send_modify(|state| {
             state.has_open_stage = true;
             // The status turns to this stage, but should not lose why the one before it failed.
@@ -121,7 +123,8 @@ impl Scheduler {
                 // No work is lost by catching up now, and the claim in hand is served next whatever else arrives.
                 let _core = self.core().await?;
                 let OpenStage { key, started_at, .. } = dispatch.origin;
-                dispatch = self.begin(problem, start, self.open(problem, key, started_at).await?).await?;
+                dispatch =
+                    self.begin(problem, start, self.open(problem, key, started_at).await?).await?;
             }
 
             let replies;
@@ -154,7 +157,11 @@ struct Orders {
 
 impl Orders {
     fn of(state: &State) -> Self {
-        Self { is_paused: state.paused, is_deleted: state.deleted, deadline: state.spec.budget.deadline_seconds }
+        Self {
+            is_paused: state.paused,
+            is_deleted: state.deleted,
+            deadline: state.spec.budget.deadline_seconds,
+        }
     }
 }
 

@@ -10,7 +10,7 @@ use std::{
 use super::protocol::{JobId, Report, Verdict};
 use crate::{
     problem::Spec,
-    simulate::{Job, Outcome},
+    stage::{Job, Outcome},
     store::{JobRecord, Lease},
 };
 
@@ -18,7 +18,10 @@ const MAX_TRIES: u32 = 3;
 
 enum Hold {
     Free,
-    Held { lease: Lease, until: Instant },
+    Held {
+        lease: Lease,
+        until: Instant,
+    },
     /// Free for others, but a heartbeat of its last holder takes it back.
     Lapsed(Lease),
 }
@@ -126,7 +129,8 @@ impl Ledger {
             _ => None,
         };
         for (evaluation, lease) in self.open.iter().filter_map(ended).collect::<Vec<_>>() {
-            let reason = format!("a worker sent neither a result nor a heartbeat for {} s", lease.seconds);
+            let reason =
+                format!("a worker sent neither a result nor a heartbeat for {} s", lease.seconds);
             self.fail_try(evaluation, reason, Hold::Lapsed(lease));
         }
     }
@@ -136,17 +140,22 @@ impl Ledger {
     pub fn report(&mut self, id: JobId, report: Report, spec: &Spec) -> Verdict {
         let Some(entry) = self.open.get(&id.evaluation) else { return Verdict::Repeated };
         let is_current = entry.tries == id.attempt && !matches!(entry.hold, Hold::Free);
-        let refuse = |reason: String| (format!("a result was refused: {reason}"), Verdict::Refused(reason));
+        let refuse =
+            |reason: String| (format!("a result was refused: {reason}"), Verdict::Refused(reason));
         let (error, verdict) = match report {
-            Report::Outputs(outputs) => match spec.check_outputs(entry.job.replications, &outputs) {
-                Ok(()) => {
-                    self.settle(id.evaluation, Ok(outputs));
-                    return Verdict::Accepted;
+            Report::Outputs(outputs) => {
+                match spec.check_outputs(entry.job.replications, &outputs) {
+                    Ok(()) => {
+                        self.settle(id.evaluation, Ok(outputs));
+                        return Verdict::Accepted;
+                    }
+                    Err(reason) => refuse(reason),
                 }
-                Err(reason) => refuse(reason),
-            },
+            }
             Report::Malformed(reason) => refuse(reason),
-            Report::Error(error) => (error, if is_current { Verdict::Accepted } else { Verdict::Repeated }),
+            Report::Error(error) => {
+                (error, if is_current { Verdict::Accepted } else { Verdict::Repeated })
+            }
         };
         if is_current {
             self.fail_try(id.evaluation, error, Hold::Free);

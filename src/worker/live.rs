@@ -51,7 +51,11 @@ pub(super) enum Activity {
 }
 
 impl Problem {
-    pub(super) fn new(record: ProblemRecord, decision: Option<DecisionRecord>, crew: Crew) -> Arc<Self> {
+    pub(super) fn new(
+        record: ProblemRecord,
+        decision: Option<DecisionRecord>,
+        crew: Crew,
+    ) -> Arc<Self> {
         let state = State {
             rows_needed: Engine::new(&record.spec).rows_needed() as u64,
             spec: Arc::new(record.spec),
@@ -61,9 +65,9 @@ impl Problem {
             decision: decision.map(Arc::new),
             failure: None,
             activity: Activity::Idle,
-has_open_stage: record.has_open_stage,
-progress: None,
-crew,
+            has_open_stage: record.has_open_stage,
+            progress: None,
+            crew,
         };
         Arc::new(Self {
             id: record.id,

@@ -41,11 +41,21 @@ pub struct Scheduler {
 
 impl Scheduler {
     pub fn new(store: Store, cores: usize) -> Arc<Self> {
-        Arc::new(Self { board: Board::new(store.clone()), store, cores: Semaphore::new(cores), inspections: Semaphore::new(cores), engines: Engines::default() })
+        Arc::new(Self {
+            board: Board::new(store.clone()),
+            store,
+            cores: Semaphore::new(cores),
+            inspections: Semaphore::new(cores),
+            engines: Engines::default(),
+        })
     }
 
     /// Brings a stored problem to life, and starts its task if a stage is due.
-    pub fn admit(self: &Arc<Self>, record: ProblemRecord, decision: Option<DecisionRecord>) -> Arc<Problem> {
+    pub fn admit(
+        self: &Arc<Self>,
+        record: ProblemRecord,
+        decision: Option<DecisionRecord>,
+    ) -> Arc<Problem> {
         let problem = Problem::new(record, decision, self.board.crew.clone());
         self.update(&problem, |_| {});
         problem
@@ -96,8 +106,8 @@ impl Scheduler {
                 problem.state.send_modify(|state| {
                     state.decision = Some(Arc::new(decision));
                     state.failure = None;
-state.has_open_stage = false;
-state.progress = None;
+                    state.has_open_stage = false;
+                    state.progress = None;
                 });
             }
             Err(TurnError::Stopping) => return,

@@ -5,7 +5,7 @@ use std::{fmt, str::FromStr};
 use tokio::sync::oneshot;
 
 use crate::{
-    simulate::{JobView, Outputs},
+    stage::{JobView, Outputs},
     store::Lease,
 };
 
@@ -28,7 +28,9 @@ impl FromStr for JobId {
     type Err = ();
 
     fn from_str(text: &str) -> Result<Self, ()> {
-        let [key, evaluation, attempt] = text.split('-').collect::<Vec<_>>()[..] else { return Err(()) };
+        let [key, evaluation, attempt] = text.split('-').collect::<Vec<_>>()[..] else {
+            return Err(());
+        };
         let id = Self {
             stage_key: u64::from_str_radix(key, 16).map_err(drop)?.cast_signed(),
             evaluation: evaluation.parse().map_err(drop)?,
@@ -67,8 +69,19 @@ pub enum Verdict {
 
 /// A question to a stage, with the channel for its answer.
 pub(super) enum Request {
-    Claim { max: usize, lease: Lease, reply: oneshot::Sender<Vec<Offer>> },
+    Claim {
+        max: usize,
+        lease: Lease,
+        reply: oneshot::Sender<Vec<Offer>>,
+    },
     /// The answer is the new lease's length, or `None` if the worker should give up the job.
-    Heartbeat { id: JobId, reply: oneshot::Sender<Option<f64>> },
-    Report { id: JobId, report: Report, reply: oneshot::Sender<Verdict> },
+    Heartbeat {
+        id: JobId,
+        reply: oneshot::Sender<Option<f64>>,
+    },
+    Report {
+        id: JobId,
+        report: Report,
+        reply: oneshot::Sender<Verdict>,
+    },
 }

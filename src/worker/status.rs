@@ -52,7 +52,8 @@ impl State {
             workers: workers.max(usize::from(progress.jobs_out > 0)),
             ..progress
         });
-        let (state, mut detail) = self.phase(progress.as_ref().map_or(workers, |progress| progress.workers));
+        let (state, mut detail) =
+            self.phase(progress.as_ref().map_or(workers, |progress| progress.workers));
         if let Some(Progress { calls_done, calls_planned, last_error, .. }) = &progress {
             detail += &format!(" {calls_done} of {calls_planned} simulator calls are done.");
             detail.extend(last_error.iter().map(|error| format!(" The latest failure: {error}")));
@@ -70,7 +71,10 @@ impl State {
             (Phase::Failed, format!("Stage {next} failed: {reason}. It is tried again {retry}."))
         } else if rows < needed {
             let more = needed - rows;
-            (Phase::Collecting, format!("Too few rows: {rows} stored, {needed} needed. Send {more} more."))
+            (
+                Phase::Collecting,
+                format!("Too few rows: {rows} stored, {needed} needed. Send {more} more."),
+            )
         } else if self.is_settled(rows) {
             (Phase::Ready, "The decision covers every stored row.".to_owned())
         } else if let Some(simulator) = self.spec.external().filter(|_| workers == 0) {

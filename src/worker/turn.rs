@@ -41,7 +41,8 @@ impl Scheduler {
         let engine = self.engine(id, state).await?;
         let (engine, record) = compute(move || {
             let start = Instant::now();
-            let (engine, result) = stage::run(engine, number, &mut || start.elapsed().as_secs_f64())?;
+            let (engine, result) =
+                stage::run(engine, number, &mut || start.elapsed().as_secs_f64())?;
             let record = StageRecord::new(number, total, &result, engine.checkpoint())?;
             Ok((engine, record))
         })
@@ -52,7 +53,13 @@ impl Scheduler {
         self.commit(id, state, engine, record).await
     }
 
-    pub(super) async fn commit(&self, id: ProblemId, state: &State, engine: Engine, record: StageRecord) -> Result<DecisionRecord, TurnError> {
+    pub(super) async fn commit(
+        &self,
+        id: ProblemId,
+        state: &State,
+        engine: Engine,
+        record: StageRecord,
+    ) -> Result<DecisionRecord, TurnError> {
         let decision = self.store.commit_stage(id, record).await?;
         self.engines.put(id, state.spec.clone(), engine);
         Ok(decision)
@@ -66,7 +73,9 @@ impl Scheduler {
         work: impl FnOnce(Engine, DecisionRecord) -> Result<T, StageError> + Send + 'static,
     ) -> Result<Option<T>, TurnError> {
         let _turn = self.inspections.acquire().await.map_err(|_| TurnError::Stopping)?;
-        let Some((decision, checkpoint)) = self.store.checkpoint(problem.id).await? else { return Ok(None) };
+        let Some((decision, checkpoint)) = self.store.checkpoint(problem.id).await? else {
+            return Ok(None);
+        };
         let engine = self.restore(problem.id, problem.snapshot().spec, Some(checkpoint)).await?;
         let engine = self.catch_up(problem.id, engine, decision.observations).await?;
         compute(move || Ok(Some(work(engine, decision)?))).await
@@ -85,7 +94,12 @@ impl Scheduler {
     }
 
     /// Gives an engine those of the first `total` rows that it lacks and would use.
-    async fn catch_up(&self, id: ProblemId, mut engine: Engine, total: u64) -> Result<Engine, TurnError> {
+    async fn catch_up(
+        &self,
+        id: ProblemId,
+        mut engine: Engine,
+        total: u64,
+    ) -> Result<Engine, TurnError> {
         let first = engine.rows_held().max(total.saturating_sub(engine.window() as u64));
         let rows = self.store.observations(id, first..total).await?;
         compute(move || {
@@ -96,7 +110,12 @@ impl Scheduler {
     }
 
     /// An engine from its checkpoint, else from the stored simulations.
-    async fn restore(&self, id: ProblemId, spec: Arc<Spec>, checkpoint: Option<Vec<u8>>) -> Result<Engine, TurnError> {
+    async fn restore(
+        &self,
+        id: ProblemId,
+        spec: Arc<Spec>,
+        checkpoint: Option<Vec<u8>>,
+    ) -> Result<Engine, TurnError> {
         if let Some(checkpoint) = checkpoint {
             let spec = spec.clone();
             if let Some(engine) = compute(move || Ok(Engine::restore(&spec, &checkpoint))).await? {

@@ -36,7 +36,14 @@ fn an_external_problem_is_evaluated_with_no_worker() {
 #[test]
 fn a_decision_that_does_not_fit_is_refused_at_its_field() {
     let server = Server::with_problem(&external());
-    for (decision, pointer) in [(json!({"x": 11}), "/decision/x"), (json!({"x": "1"}), "/decision/x"), (json!({"x": 1, "y": 1}), "/decision/y")] {
-        assert_eq!(evaluate(&server, &decision).error(422, "cannot be evaluated")["errors"][0]["pointer"], pointer);
+    for (decision, pointer) in [
+        (json!({"x": 11}), "/decision/x"),
+        (json!({"x": "1"}), "/decision/x"),
+        (json!({"x": 1, "y": 1}), "/decision/y"),
+    ] {
+        assert_eq!(
+            evaluate(&server, &decision).error(422, "cannot be evaluated")["errors"][0]["pointer"],
+            pointer
+        );
     }
 }

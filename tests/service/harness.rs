@@ -177,7 +177,8 @@ impl Drop for Server {
 fn spawn(folder: &Path, settings: &[(&str, &str)]) -> (Child, String) {
     let mut command = regimen();
     command
-        .arg("serve").env("REGIMEN_LISTEN", "127.0.0.1:0")
+        .arg("serve")
+        .env("REGIMEN_LISTEN", "127.0.0.1:0")
         .current_dir(folder)
         .envs(settings.iter().copied());
     let mut process = command.stderr(Stdio::piped()).spawn().unwrap();

@@ -18,7 +18,10 @@ fn a_waiting_claim_gets_the_first_job_and_the_results_give_the_best_decision() {
         server.append("p", &rows());
         claim.join().unwrap()
     });
-    assert_eq!([&job["problem"], &job["lease_seconds"], &job["replications"]], [&json!("p"), &json!(30), &json!(2)]);
+    assert_eq!(
+        [&job["problem"], &job["lease_seconds"], &job["replications"]],
+        [&json!("p"), &json!(30), &json!(2)]
+    );
     assert!(job["seed"].as_u64().unwrap() < 1 << 32);
     assert_eq!(job["input"]["parameters"]["demand"]["family"], "exponential");
     assert!(server.answer(&job, &bowl(&job)));
@@ -56,7 +59,8 @@ fn eight_workers_hold_eight_different_jobs_of_a_later_stage() {
         let claims: Vec<_> = (0..8).map(|_| scope.spawn(|| server.next_job(100.0))).collect();
         claims.into_iter().map(|claim| claim.join().unwrap()).collect()
     });
-    let points: BTreeSet<_> = jobs.iter().map(|job| format!("{}{}", job["decision"], job["input"])).collect();
+    let points: BTreeSet<_> =
+        jobs.iter().map(|job| format!("{}{}", job["decision"], job["input"])).collect();
     assert!(points.len() > 4, "pending points were ignored: {points:?}");
     assert_eq!(server.progress()["jobs_out"], 8);
 }
@@ -105,7 +109,8 @@ fn a_job_has_three_tries_however_they_fail() {
 fn a_bad_result_is_refused_with_the_reason_and_may_be_corrected() {
     let server = started(&external());
     let job = server.next_job(100.0);
-    let refused = |body: &str, status, words| server.post_to_job(&job, "result", body).error(status, words);
+    let refused =
+        |body: &str, status, words| server.post_to_job(&job, "result", body).error(status, words);
     for word in ["NaN", "Infinity", "-Infinity", "null", "nan", "1e999"] {
         refused(&format!(r#"{{"outputs": {{"objective": [1, {word}]}}}}"#), 422, "finite");
     }

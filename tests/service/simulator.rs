@@ -47,7 +47,12 @@ impl Server {
     }
 
     pub fn post_to_job(&self, job: &Value, route: &str, body: &str) -> Reply {
-        self.request("POST", &format!("/v1/jobs/{}/{route}", job["id"].as_str().unwrap()), &[], body)
+        self.request(
+            "POST",
+            &format!("/v1/jobs/{}/{route}", job["id"].as_str().unwrap()),
+            &[],
+            body,
+        )
     }
 
     pub fn heartbeat(&self, job: &Value) -> Reply {
@@ -56,7 +61,9 @@ impl Server {
 
     /// Sends a result, and returns whether it counted.
     pub fn answer(&self, job: &Value, result: &Value) -> bool {
-        self.post_to_job(job, "result", &result.to_string()).json(200)["accepted"].as_bool().unwrap()
+        self.post_to_job(job, "result", &result.to_string()).json(200)["accepted"]
+            .as_bool()
+            .unwrap()
     }
 
     pub fn progress(&self) -> Value {
@@ -83,7 +90,11 @@ impl Server {
         assert_eq!(self.fresh_decision("p")["evaluations"], FIRST_CALLS);
         let simulations = self.list("/v1/problems/p/simulations", 100);
         let distinct = |field: &str| {
-            simulations.iter().map(|call| call[field].as_u64().unwrap()).collect::<BTreeSet<_>>().len()
+            simulations
+                .iter()
+                .map(|call| call[field].as_u64().unwrap())
+                .collect::<BTreeSet<_>>()
+                .len()
         };
         assert_eq!([simulations.len(), distinct("evaluation"), distinct("seed")], [FIRST_CALLS; 3]);
         simulations

@@ -31,20 +31,28 @@ fn a_killed_service_resumes_its_stage_with_the_results_and_the_leases() {
 
     assert_eq!(server.next_job(100.0)["replications"], 3, "the next stage has the new budget");
     let decision = server.get("/v1/problems/p/decision").json(200);
-    assert_eq!((&decision["observations"], &decision["stale"]), (&json!(rows().len()), &json!(true)));
+    assert_eq!(
+        (&decision["observations"], &decision["stale"]),
+        (&json!(rows().len()), &json!(true))
+    );
     let seeds = |calls: &[Value]| {
         let mut seeds: Vec<_> = calls.iter().map(|call| call["seed"].as_u64()).collect();
         seeds.sort_unstable();
         seeds
     };
-    assert_eq!(seeds(&server.list("/v1/problems/p/simulations", 100)), seeds(&[done, vec![held], rest].concat()));
+    assert_eq!(
+        seeds(&server.list("/v1/problems/p/simulations", 100)),
+        seeds(&[done, vec![held], rest].concat())
+    );
 }
 
 #[test]
 fn a_result_that_cannot_be_stored_is_not_acknowledged_until_it_is() {
     let server = started(&external());
     let job = server.next_job(100.0);
-    server.tamper("CREATE TRIGGER fault BEFORE INSERT ON jobs BEGIN SELECT raise(ABORT, 'no room'); END");
+    server.tamper(
+        "CREATE TRIGGER fault BEFORE INSERT ON jobs BEGIN SELECT raise(ABORT, 'no room'); END",
+    );
     std::thread::scope(|scope| {
         let answer = scope.spawn(|| server.answer(&job, &bowl(&job)));
         assert!(server.await_state("p", "failed").contains("no room"));
@@ -118,7 +126,8 @@ fn a_simulator_that_always_fails_ends_the_stage_early_with_its_own_words() {
     let mut spec = external();
     spec["budget"]["evaluations"] = json!(40);
     let server = started(&spec);
-    let tries = server.work(|_| json!({"error": format!("KeyError: 'nurses' {}", "é".repeat(50_000))}));
+    let tries =
+        server.work(|_| json!({"error": format!("KeyError: 'nurses' {}", "é".repeat(50_000))}));
     assert_eq!(tries.len(), 30);
     let detail = server.await_state("p", "failed");
     assert!(detail.contains("KeyError: 'nurses'") && detail.len() < 5000, "{detail}");
@@ -140,7 +149,10 @@ fn a_region_in_which_the_simulator_fails_is_avoided() {
     assert!(first["warnings"].to_string().contains("unstable"), "{first}");
     server.append("p", &[json!({"demand": 5})]);
     let later = server.work(simulate);
-    assert!(later.iter().all(|job| number(&job["decision"]["x"]) > 3.5), "the bowl's bottom is known to fail");
+    assert!(
+        later.iter().all(|job| number(&job["decision"]["x"]) > 3.5),
+        "the bowl's bottom is known to fail"
+    );
     let decision = server.fresh_decision("p");
     assert!((4.9..6.5).contains(&number(&decision["decision"]["x"])), "{decision}");
 }

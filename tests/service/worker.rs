@@ -40,7 +40,10 @@ impl Worker {
     }
 
     fn terminate(&self) {
-        Command::new("sh").args(["-c", &format!("kill -TERM {}", self.process.id())]).status().unwrap();
+        Command::new("sh")
+            .args(["-c", &format!("kill -TERM {}", self.process.id())])
+            .status()
+            .unwrap();
     }
 }
 
@@ -60,7 +63,11 @@ fn assert_finished_without_failures(server: &Server) {
 #[test]
 fn long_lived_commands_work_side_by_side_and_may_chatter() {
     let server = started(&external());
-    let worker = Worker::start(&server, &["--concurrency", "3"], &format!("echo >> starts; echo hello; {GATED}"));
+    let worker = Worker::start(
+        &server,
+        &["--concurrency", "3"],
+        &format!("echo >> starts; echo hello; {GATED}"),
+    );
     eventually(|| (server.progress()["jobs_out"] == 3).then_some(()));
     assert_eq!(server.progress()["workers"], 3);
     worker.open_gate();
@@ -116,7 +123,10 @@ fn a_worker_delivers_its_result_to_a_service_that_was_killed_meanwhile() {
         worker.await_file("runs");
     });
     assert_finished_without_failures(&server);
-    assert_eq!(server.fresh_decision("p")["evaluations"], worker.await_file("runs").lines().count());
+    assert_eq!(
+        server.fresh_decision("p")["evaluations"],
+        worker.await_file("runs").lines().count()
+    );
 }
 
 #[test]
@@ -128,7 +138,11 @@ fn one_signal_lets_the_job_finish_and_a_second_hands_it_back() {
     patient.open_gate();
     assert!(patient.process.wait().unwrap().success());
     let progress = server.progress();
-    assert!(progress["calls_done"] != 0 && progress["jobs_out"] == 0 && progress["last_error"].is_null());
+    assert!(
+        progress["calls_done"] != 0
+            && progress["jobs_out"] == 0
+            && progress["last_error"].is_null()
+    );
 
     let mut hurried = Worker::start(&server, &[], GATED);
     hurried.await_file("held");
@@ -148,7 +162,8 @@ fn a_worker_that_cannot_work_says_why_and_exits() {
         (&server.url, "open-sesame", "./no-such-simulator", "cannot start"),
         ("nowhere", "open-sesame", "cat", "not a URL"),
     ] {
-        let arguments = ["worker", "--url", url, "--simulator", "sim", "--token", token, "--", command];
+        let arguments =
+            ["worker", "--url", url, "--simulator", "sim", "--token", token, "--", command];
         let output = regimen().args(arguments).output().unwrap();
         let log = String::from_utf8_lossy(&output.stderr);
         assert!(!output.status.success() && log.contains(words), "{log}");

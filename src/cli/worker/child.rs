@@ -57,13 +57,15 @@ impl Child {
     /// Sends a job's line, and returns the result's. After a fault the command is of no more use.
     pub async fn answer(&mut self, job: &str) -> Result<String, Fault> {
         // Reading while writing, since a command may fill its output before it has read a long job.
-        let (sent, result) = tokio::join!(self.input.write_all(job.as_bytes()), read_result(&mut self.output));
+        let (sent, result) =
+            tokio::join!(self.input.write_all(job.as_bytes()), read_result(&mut self.output));
         if let Some(result) = result {
             return result.map_err(Fault::Failed);
         }
         let status = timeout(EXIT_PATIENCE, self.process.wait()).await.ok().and_then(Result::ok);
         let words = timeout(EXIT_PATIENCE, &mut self.last_words).await.ok().and_then(Result::ok);
-        let ending = status.map_or_else(|| "closed its output".to_owned(), |status| format!("ended ({status})"));
+        let ending = status
+            .map_or_else(|| "closed its output".to_owned(), |status| format!("ended ({status})"));
         let words = words.filter(|words| !words.is_empty()).map(|words| format!(": {words}"));
         let error = format!("the command {ending} without a result{}", words.unwrap_or_default());
         let is_blameless = sent.is_err() || status.is_some_and(|status| status.success());
@@ -94,7 +96,9 @@ async fn read_result(output: &mut BufReader<ChildStdout>) -> Option<Result<Strin
             )));
         }
         if !line.is_empty() {
-            tracing::warn!("skipping output that is not a result (logs belong on standard error): {quoted}");
+            tracing::warn!(
+                "skipping output that is not a result (logs belong on standard error): {quoted}"
+            );
         }
     }
 }

@@ -48,7 +48,10 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 pub fn run(options: Options) -> Outcome {
     // Each slot may have a claim, a heartbeat and a result on their way at once.
     let threads = 3 * usize::from(options.concurrency.get());
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(threads).build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .max_blocking_threads(threads)
+        .build()?;
     let outcome = runtime.block_on(work(Arc::new(options)));
     runtime.shutdown_background();
     outcome

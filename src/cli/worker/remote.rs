@@ -20,7 +20,10 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
 pub enum Setback {
     /// The same request may work later.
     Unreachable,
-    Refused { status: u16, detail: String },
+    Refused {
+        status: u16,
+        detail: String,
+    },
 }
 
 pub struct Remote {
@@ -34,9 +37,14 @@ pub struct Remote {
 impl Remote {
     pub fn new(options: &Options) -> Result<Self, String> {
         let url = options.url.trim_end_matches('/').to_owned();
-        let uri = url.parse::<Uri>().ok().filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")));
+        let uri = url
+            .parse::<Uri>()
+            .ok()
+            .filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")));
         let host = uri.as_ref().and_then(Uri::host);
-        let host = host.ok_or_else(|| format!("`{url}` is not a URL; give --url as in http://127.0.0.1:8080"))?;
+        let host = host.ok_or_else(|| {
+            format!("`{url}` is not a URL; give --url as in http://127.0.0.1:8080")
+        })?;
         let connections = 2 * usize::from(options.concurrency.get());
         let mut config = Agent::config_builder()
             .http_status_as_error(false)
@@ -46,10 +54,17 @@ impl Remote {
             .max_idle_connections(connections)
             .max_idle_connections_per_host(connections);
         // A proxy from the environment would be asked about its own loopback.
-        if host == "localhost" || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: IpAddr| ip.is_loopback()) {
+        if host == "localhost"
+            || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
+        {
             config = config.proxy(None);
         }
-        Ok(Self { agent: config.build().into(), url, token: options.token.clone(), is_down: AtomicBool::new(false) })
+        Ok(Self {
+            agent: config.build().into(),
+            url,
+            token: options.token.clone(),
+            is_down: AtomicBool::new(false),
+        })
     }
 
     /// Posts to a route under `/v1/jobs`.
@@ -62,7 +77,10 @@ impl Remote {
         };
         let document = serde_json::from_str::<Value>(&text).ok();
         let detail = document.as_ref().and_then(|document| document["detail"].as_str());
-        let detail = detail.map_or_else(|| format!("status {status}, and not Regimen's answer; check --url"), str::to_owned);
+        let detail = detail.map_or_else(
+            || format!("status {status}, and not Regimen's answer; check --url"),
+            str::to_owned,
+        );
         if matches!(status, 408 | 429 | 500..) {
             return Err(self.outage(&detail));
         }

@@ -39,7 +39,12 @@ pub struct Slot {
 
 impl Slot {
     /// Starts the command, so that one that cannot start is found out before it costs a job.
-    pub fn new(name: String, options: Arc<Options>, remote: Arc<Remote>, mode: watch::Receiver<Mode>) -> Result<Self, String> {
+    pub fn new(
+        name: String,
+        options: Arc<Options>,
+        remote: Arc<Remote>,
+        mode: watch::Receiver<Mode>,
+    ) -> Result<Self, String> {
         let child = Some(Child::start(&options.command)?);
         Ok(Self { name, options, remote, mode, child })
     }
@@ -107,7 +112,10 @@ impl Slot {
             }
         }
         let mut child = Child::start(&self.options.command)?;
-        let result = child.answer(&line).await.map_err(|(Fault::Gone(error) | Fault::Failed(error))| error)?;
+        let result = child
+            .answer(&line)
+            .await
+            .map_err(|(Fault::Gone(error) | Fault::Failed(error))| error)?;
         Ok((child, result))
     }
 
