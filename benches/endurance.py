@@ -3,7 +3,7 @@
 import statistics
 
 import inventory
-from service import running_service
+from service import Service, running_service
 
 HISTORY = 100
 # Each stage is judged by the 40 around it.
@@ -13,23 +13,31 @@ EARLY, LATE = range(11, 51), range(2981, 3021)
 def many_stages() -> float:
     """Returns the seconds of an ordinary stage."""
     demands = inventory.demands(HISTORY + LATE[-1], seed=1)
-    seconds, regrets, megabytes = {}, {}, {}
-    with running_service() as service:
-        service.call("PUT", "/v1/problems/long", inventory.spec(seed=1))
-        for stage in range(1, LATE[-1] + 1):
+    early: dict[str, list[float]] = {"seconds": [], "resident MB": [], "regret": []}
+    late: dict[str, list[float]] = {name: [] for name in early}
+    with running_service() as old, running_service() as young:
+
+        def run(service: Service, stage: int, figures: dict[str, list[float]] | None) -> None:
+            if stage == 1:
+                service.call("PUT", "/v1/problems/p", inventory.spec(seed=1))
             known = HISTORY + stage
-            decision, seconds[stage] = service.decide(
-                "long", demands[known - 1 if stage > 1 else 0 : known]
-            )
-            if stage in EARLY or stage in LATE:
-                regrets[stage] = inventory.regret(decision["decision"], demands[:known])
-                megabytes[stage] = service.resident_megabytes()
-    for name, figures in [("seconds", seconds), ("resident MB", megabytes), ("regret", regrets)]:
-        early, late = (
-            statistics.mean(figures[stage] for stage in stages) for stages in (EARLY, LATE)
-        )
-        print(f"{name}: stage 30 {early:.4g}, stage 3,000 {late:.4g}, ratio {late / early:.2f}")
-    return statistics.mean(seconds[stage] for stage in EARLY)
+            decision, seconds = service.decide("p", demands[known - 1 if stage > 1 else 0 : known])
+            if figures is not None:
+                figures["seconds"].append(seconds)
+                figures["resident MB"].append(service.resident_megabytes())
+                figures["regret"].append(inventory.regret(decision["decision"], demands[:known]))
+
+        for service, stages in [(old, LATE), (young, EARLY)]:
+            for stage in range(1, stages[0]):
+                run(service, stage, None)
+        # Taking turns exposes both to the same load on the machine.
+        for early_stage, late_stage in zip(EARLY, LATE, strict=True):
+            run(young, early_stage, early)
+            run(old, late_stage, late)
+    for name in early:
+        before, after = statistics.mean(early[name]), statistics.mean(late[name])
+        print(f"{name}: stage 30 {before:.4g}, stage 3,000 {after:.4g}, ratio {after / before:.2f}")
+    return statistics.mean(early["seconds"])
 
 
 def long_histories(ordinary: float) -> None:

@@ -53,6 +53,8 @@ def botorch_seconds(simulations: list[Any]) -> float:
 
 def main() -> None:
     warnings.simplefilter("ignore")
+    # At this size torch is faster on one thread than on several.
+    torch.set_num_threads(1)
     ours, theirs = [], []
     with running_service() as service:
         for seed in range(STREAMS):

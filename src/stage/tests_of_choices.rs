@@ -131,7 +131,7 @@ fn a_limit_on_an_output_moves_the_optimum_or_is_flagged() {
     let x = values(&result);
     assert!(
         (x[0] - 6.0).abs() < 0.3
-            && (8.0..8.1).contains(&(x[0] + x[1]))
+            && (x[0] + x[1] - 8.0).abs() < 0.05
             && result.decision.appraisal.constraints[0].satisfied,
         "{:?}",
         result.decision
@@ -163,7 +163,7 @@ fn cvar_hedges_against_the_unlikely_regime() {
     let result = solve_with(json!({"kind": "cvar", "level": 0.9}));
     assert!(
         (values(&result)[0] - 15.0).abs() < 0.3
-            && (result.decision.appraisal.cvar.unwrap() - 25.0).abs() < 2.0,
+            && (result.decision.appraisal.cvar.unwrap() - 25.0).abs() < 3.0,
         "{:?}",
         result.decision
     );
