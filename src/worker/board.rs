@@ -85,7 +85,7 @@ impl Board {
         }
     }
 
-    /// Asks the simulator's stages in turn, each for an even share of what is still wanted.
+    /// Asks the simulator's stages in turn, each for an even share.
     async fn gather(&self, simulator: &str, max: usize, lease: &Lease) -> Vec<Offer> {
         let (mut offers, mut emptied) = (Vec::new(), Vec::new());
         while offers.len() < max {
@@ -103,7 +103,7 @@ impl Board {
                     turn = Some((
                         desk.stage_key,
                         desk.requests.clone(),
-                        (max - offers.len()).div_ceil(open),
+                        max.div_ceil(open).min(max - offers.len()),
                     ));
                     desks.push_back(desk);
                 }
