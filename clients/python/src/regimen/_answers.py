@@ -1,0 +1,36 @@
+"""The shapes of the service's answers. They are plain dicts, so newer fields pass through."""
+
+from typing import Any, NotRequired, TypedDict
+
+Json = dict[str, Any]
+
+
+class Appended(TypedDict):
+    accepted: int
+    observations: int
+    skipped: NotRequired[int]
+    ignored_columns: NotRequired[list[str]]
+
+
+class Estimate(TypedDict):
+    mean: float
+    interval: list[float]
+    level: float
+
+
+class Regime(TypedDict):
+    probability: float
+    parameters: dict[str, Json]
+
+
+class Decision(TypedDict):
+    stage: int
+    observations: int
+    stale: bool
+    decided_at: str
+    decision: Json
+    objective: Estimate
+    regimes: list[Regime]
+    evaluations: int
+    timing: dict[str, float]
+    warnings: list[str]

@@ -1,0 +1,164 @@
+"""The routes of the service as methods."""
+
+import os
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from typing import Any, cast
+from urllib.parse import quote, urlencode
+
+from regimen._answers import Appended, Decision, Json
+from regimen._errors import ApiError, NoDecision
+from regimen._rows import Rows, encode
+from regimen._transport import Transport, json_body
+
+PAGE = 1000
+# Proxies commonly cut a request that is silent for a minute.
+LONGEST_POLL = 30.0
+POLL_PAUSE = 0.2
+# Waiting alone does not end these.
+STUCK_STATES = ("collecting", "paused", "failed")
+
+
+class Client:
+    """A Regimen service. One client may be shared between threads.
+
+    `url` and `token` default to REGIMEN_URL and REGIMEN_TOKEN. `timeout` bounds each silence of the
+    service, and a call that fails for a passing reason is tried again for `retry_seconds`.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        token: str | None = None,
+        *,
+        timeout: float = 60,
+        retry_seconds: float = 15,
+    ) -> None:
+        self.url = url or os.environ.get("REGIMEN_URL") or "http://127.0.0.1:8080"
+        token = token or os.environ.get("REGIMEN_TOKEN")
+        self._transport = Transport(self.url, token, timeout, retry_seconds)
+
+    def create(self, name: str, spec: Mapping[str, Any]) -> "Problem":
+        """Creates the problem, or finds it if it exists with the same spec."""
+        self._transport.request("PUT", _path(name), json_body(spec))
+        return self.problem(name)
+
+    def problem(self, name: str) -> "Problem":
+        """A handle on an existing problem. This makes no request."""
+        return Problem(self._transport, name)
+
+    def problems(self) -> Iterator[Json]:
+        return _pages(self._transport, "/v1", "problems")
+
+
+class Problem:
+    """One problem of a service, from `Client.create` or `Client.problem`."""
+
+    def __init__(self, transport: Transport, name: str) -> None:
+        self.name = name
+        self._transport = transport
+        self._path = _path(name)
+
+    def info(self) -> Json:
+        """The `spec` with its defaults, the `status`, and the count of `observations`."""
+        return cast(Json, self._transport.request("GET", self._path))
+
+    def update(
+        self, *, paused: bool | None = None, budget: Mapping[str, Any] | None = None
+    ) -> Json:
+        """Pauses, resumes, or changes part of the budget."""
+        fields = {"paused": paused, "budget": budget}
+        change = {name: value for name, value in fields.items() if value is not None}
+        return cast(Json, self._transport.request("PATCH", self._path, json_body(change)))
+
+    def delete(self) -> None:
+        """Removes the problem with its rows and history, if it exists."""
+        try:
+            self._transport.request("DELETE", self._path)
+        except ApiError as error:
+            if error.status != 404:
+                raise
+
+    def append(self, rows: Rows) -> Appended:
+        """Stores all of the rows or none.
+
+        Takes a row, a list of rows, a dict of columns, a pandas frame or series, or a list of
+        numbers if the problem has one series. None and NaN are missing values.
+
+        Rows with dates are always safe to send again. For rows without, a lost answer raises
+        `OutcomeUnknown`.
+        """
+        body, dated = encode(rows, self._only_series)
+        answer = self._transport.request(
+            "POST",
+            f"{self._path}/observations",
+            body,
+            headers={"Idempotency-Key": str(uuid.uuid4())},
+            repeatable=dated,
+        )
+        return cast(Appended, answer)
+
+    def decision(self, wait: float = 0) -> Decision:
+        """The recommendation, after up to `wait` seconds for one that covers every row stored now.
+
+        If none comes, returns the latest one, marked `stale`, or raises `NoDecision`.
+        """
+        deadline = time.monotonic() + wait
+        stored = self.info()["observations"] if wait > 0 else 0
+        while True:
+            latest = self._poll(min(max(deadline - time.monotonic(), 0), LONGEST_POLL))
+            if not isinstance(latest, NoDecision) and latest["observations"] >= stored:
+                return latest
+            if time.monotonic() >= deadline or self.info()["status"]["state"] in STUCK_STATES:
+                if isinstance(latest, NoDecision):
+                    raise latest
+                return latest
+            time.sleep(POLL_PAUSE)
+
+    def evaluate(self, decision: Mapping[str, Any]) -> Json:
+        """What a decision of yours would cost, beside the recommended one."""
+        body = json_body({"decision": decision})
+        return cast(Json, self._transport.request("POST", f"{self._path}/evaluations", body))
+
+    def model(self) -> Json:
+        """The input model as last fitted."""
+        return cast(Json, self._transport.request("GET", f"{self._path}/model"))
+
+    def observations(self) -> Iterator[Json]:
+        return _pages(self._transport, self._path, "observations")
+
+    def decisions(self) -> Iterator[Decision]:
+        return _pages(self._transport, self._path, "decisions")
+
+    def simulations(self) -> Iterator[Json]:
+        return _pages(self._transport, self._path, "simulations")
+
+    def _poll(self, wait: float) -> Decision | NoDecision:
+        try:
+            path = f"{self._path}/decision?wait={wait:.3f}"
+            return cast(Decision, self._transport.request("GET", path, wait=wait))
+        except ApiError as error:
+            if error.status != 409:
+                raise
+            return NoDecision(error.status, error.document, error.retry_after)
+
+    def _only_series(self) -> str:
+        series: list[str] = self.info()["spec"]["input"]["series"]
+        if len(series) > 1:
+            raise ValueError(f"bare numbers do not say which of {series} they are; pass dicts")
+        return series[0]
+
+
+def _path(name: str) -> str:
+    return f"/v1/problems/{quote(name, safe='')}"
+
+
+def _pages(transport: Transport, parent: str, plural: str) -> Iterator[Any]:
+    query: Json = {"limit": PAGE}
+    while True:
+        page = transport.request("GET", f"{parent}/{plural}?{urlencode(query)}")
+        yield from page[plural]
+        if page["next_cursor"] is None:
+            return
+        query["cursor"] = page["next_cursor"]

@@ -1,0 +1,157 @@
+"""HTTP, and the rule for when a request is sent again."""
+
+import http.client
+import json
+import random
+import ssl
+import time
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from regimen._errors import ApiError, OutcomeUnknown, RegimenError, Unreachable
+
+TOO_MANY_REQUESTS = 429
+PASSING_FAULTS = (502, 503, 504)
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
+
+
+@dataclass(frozen=True)
+class Body:
+    content: bytes
+    content_type: str
+
+
+def json_body(value: object) -> Body:
+    return Body(json.dumps(value, allow_nan=False, default=_plain).encode(), "application/json")
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, np.datetime64):
+        return str(value)
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"{value!r} cannot be sent as JSON")
+
+
+class Transport:
+    """Opens a connection for each request.
+
+    That makes it safe in threads, and a request that never left can be told from one whose answer
+    was lost, which a kept connection that the server has closed would blur.
+    """
+
+    def __init__(self, url: str, token: str | None, timeout: float, retry_seconds: float) -> None:
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname:
+            raise ValueError(f"{url!r} is not a URL such as http://127.0.0.1:8080")
+        self._address = parts.netloc
+        self._prefix = parts.path.rstrip("/")
+        self._tls = ssl.create_default_context() if parts.scheme == "https" else None
+        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self._timeout = timeout
+        self._retry_seconds = retry_seconds
+
+    def request(
+        self,
+        method: str,
+        path: str,
+        body: Body | None = None,
+        *,
+        headers: Mapping[str, str] | None = None,
+        repeatable: bool = True,
+        wait: float = 0,
+        retry: bool = True,
+    ) -> Any:
+        """The JSON answer. `wait` is how long the service may hold the request on purpose.
+
+        A request that is not `repeatable` is sent again only if it surely had no effect.
+        """
+        all_headers = {**self._headers, **(headers or {})}
+        give_up_at, pause = None, FIRST_PAUSE
+        while True:
+            try:
+                return self._exchange(method, path, body, all_headers, wait)
+            except RegimenError as error:
+                failure = _passing(error, repeatable)
+            now = time.monotonic()
+            give_up_at = give_up_at or now + self._retry_seconds
+            asked = failure.retry_after if isinstance(failure, ApiError) else None
+            # Jitter keeps a fleet of workers from returning all at once.
+            delay = asked or pause * random.uniform(0.5, 1)
+            if not retry or now + delay > give_up_at:
+                raise failure
+            time.sleep(delay)
+            pause = min(2 * pause, LONGEST_PAUSE)
+
+    def _exchange(
+        self, method: str, path: str, body: Body | None, headers: dict[str, str], wait: float
+    ) -> Any:
+        payload = body.content if body else None
+        if body:
+            headers = headers | {"Content-Type": body.content_type}
+        with closing(self._connect()) as connection:
+            try:
+                connection.sock.settimeout(self._timeout + wait)
+                connection.request(method, self._prefix + path, payload, headers)
+                response = connection.getresponse()
+                content = response.read()
+            except (OSError, http.client.HTTPException) as error:
+                raise OutcomeUnknown(f"no answer to {method} {path}: {error!r}") from error
+        return _read(response, content)
+
+    def _connect(self) -> http.client.HTTPConnection:
+        connection = (
+            http.client.HTTPSConnection(self._address, timeout=self._timeout, context=self._tls)
+            if self._tls
+            else http.client.HTTPConnection(self._address, timeout=self._timeout)
+        )
+        try:
+            connection.connect()
+        except ssl.SSLCertVerificationError as error:
+            raise RegimenError(f"{self._address} is not trusted: {error}") from error
+        except OSError as error:
+            raise Unreachable(f"cannot connect to {self._address}: {error}") from error
+        return connection
+
+
+def is_passing(error: RegimenError) -> bool:
+    """Whether the same request may well succeed later."""
+    if isinstance(error, ApiError):
+        return error.status == TOO_MANY_REQUESTS or error.status in PASSING_FAULTS
+    return isinstance(error, Unreachable | OutcomeUnknown)
+
+
+def _passing(error: RegimenError, repeatable: bool) -> RegimenError:
+    """The error to raise once patience runs out. Raises now if another attempt is futile or unsafe."""
+    if not is_passing(error):
+        raise error
+    refused = isinstance(error, ApiError) and error.status == TOO_MANY_REQUESTS
+    if not (repeatable or refused or isinstance(error, Unreachable)):
+        raise OutcomeUnknown(f"{error}; check whether it took effect before you repeat it")
+    return Unreachable(str(error)) if isinstance(error, OutcomeUnknown) else error
+
+
+def _read(response: http.client.HTTPResponse, content: bytes) -> Any:
+    succeeded = response.status < 300
+    try:
+        answer = json.loads(content) if content else {}
+    except ValueError:
+        answer = None
+    if succeeded and isinstance(answer, dict):
+        return answer
+    if not (isinstance(answer, dict) and "detail" in answer):
+        # A proxy's page, or another program on that port.
+        text = content[:200].decode(errors="replace")
+        answer = {"detail": f"{response.reason}, and not an answer of Regimen's: {text!r}"}
+    retry_after = response.headers.get("Retry-After", "")
+    raise ApiError(response.status, answer, float(retry_after) if retry_after.isdigit() else None)
