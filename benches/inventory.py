@@ -2,15 +2,22 @@
 
 import math
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from scipy.optimize import minimize
+
+import regimen
 
 MEANS = (1.0, 20.0)
 STAY = (0.7, 0.8)
 BOUNDS = {"reorder_point": (1.0, 69.0), "order_up_to": (70.0, 250.0)}
 COSTS = {"fixed_cost": 100.0, "unit_cost": 1.0, "holding_cost": 1.0, "backorder_cost": 100.0}
+PERIODS = 1000
+
+# Each regime's probability for the next period, and its mean demand.
+Forecast = Sequence[tuple[float, float]]
 
 
 def spec(seed: int) -> dict[str, Any]:
@@ -24,6 +31,29 @@ def spec(seed: int) -> dict[str, Any]:
     }
 
 
+def external_spec(seed: int) -> dict[str, Any]:
+    """The same problem, for a worker that serves `simulate`."""
+    return spec(seed) | {"simulator": {"kind": "external", "name": "inventory"}}
+
+
+def simulate(run: regimen.Run) -> float:
+    return simulated_cost(run.decision, run.sample(PERIODS)["demand"].tolist())
+
+
+def simulated_cost(policy: Mapping[str, float], path: Sequence[float]) -> float:
+    """The cost per period of a policy along one path of demand."""
+    low, high = (policy[name] for name in BOUNDS)
+    fixed, unit, holding, backorder = COSTS.values()
+    level, total = low - 1, 0.0
+    for demand in path:
+        if level < low:
+            total += fixed
+            level = high
+        level -= demand
+        total += holding * level if level > 0 else -backorder * level
+    return (total + unit * sum(path)) / len(path)
+
+
 def demands(count: int, seed: int) -> list[float]:
     generator = random.Random(seed)
     regime, values = 1, []
@@ -31,6 +61,13 @@ def demands(count: int, seed: int) -> list[float]:
         values.append(generator.expovariate(1 / MEANS[regime]))
         regime = regime if generator.random() < STAY[regime] else 1 - regime
     return values
+
+
+def stream(history: int, stages: int, seed: int) -> Iterator[tuple[list[float], list[float]]]:
+    """For each stage, all the demands so far and the new ones among them."""
+    values = demands(history + stages - 1, seed)
+    for known in range(history, len(values) + 1):
+        yield values[:known], values[known - 1 if known > history else 0 : known]
 
 
 def cost(low: float, high: float, mean: float) -> float:
@@ -49,8 +86,27 @@ def regret(decision: Mapping[str, float], history: Sequence[float]) -> float:
         busy = busy * busy_fit / (busy * busy_fit + (1 - busy) * quiet_fit)
         busy = busy * STAY[1] + (1 - busy) * (1 - STAY[0])
 
-    def expected(x: Sequence[float]) -> float:
-        return (1 - busy) * cost(x[0], x[1], MEANS[0]) + busy * cost(x[0], x[1], MEANS[1])
+    truth = [(1 - busy, MEANS[0]), (busy, MEANS[1])]
+    return expected_cost(decision, truth) - expected_cost(best_policy(truth), truth)
 
-    best = minimize(expected, [50.0, 100.0], bounds=list(BOUNDS.values())).fun
-    return expected([decision[name] for name in BOUNDS]) - float(best)
+
+def expected_cost(policy: Mapping[str, float], forecast: Forecast) -> float:
+    low, high = (policy[name] for name in BOUNDS)
+    return sum(probability * cost(low, high, mean) for probability, mean in forecast)
+
+
+def best_policy(forecast: Forecast) -> dict[str, float]:
+    def named(x: Sequence[float]) -> dict[str, float]:
+        return dict(zip(BOUNDS, map(float, x), strict=True))
+
+    box = list(BOUNDS.values())
+    return named(minimize(lambda x: expected_cost(named(x), forecast), [50.0, 100.0], bounds=box).x)
+
+
+def compare(pairs: Sequence[tuple[float, float]]) -> str:
+    """Two methods' mean regrets on the same streams, and their ratio with a bootstrap interval."""
+    table = np.array(pairs)
+    first, second = table.mean(axis=0)
+    resampled = np.random.default_rng(0).choice(table, (2000, len(table))).mean(axis=1)
+    low, high = np.quantile(resampled[:, 0] / resampled[:, 1], [0.05, 0.95])
+    return f"{first:.1f} / {second:.1f} = {first / second:.2f} (90%: {low:.2f} to {high:.2f})"

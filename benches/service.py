@@ -16,6 +16,7 @@ from typing import Any
 class Service:
     def __init__(self, port: int, pid: int) -> None:
         self.port = port
+        self.url = f"http://127.0.0.1:{port}"
         self.pid = pid
         self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
 

@@ -6,7 +6,6 @@ import time
 import warnings
 from typing import Any
 
-import inventory
 import torch
 from botorch.acquisition import LogExpectedImprovement
 from botorch.fit import fit_gpytorch_mll
@@ -14,6 +13,8 @@ from botorch.models import SingleTaskGP
 from botorch.models.transforms import Normalize
 from botorch.optim import optimize_acqf
 from gpytorch.mlls import ExactMarginalLogLikelihood
+
+import inventory
 from service import Service, running_service
 
 STREAMS = 5
