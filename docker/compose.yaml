@@ -1,5 +1,22 @@
+x-confined: &confined
+  restart: unless-stopped
+  read_only: true
+  # For temporary files, such as SQLite's.
+  tmpfs:
+    - /tmp
+  cap_drop:
+    - ALL
+  security_opt:
+    - no-new-privileges:true
+  logging:
+    driver: json-file
+    options:
+      max-size: 10m
+      max-file: "5"
+
 services:
   regimen:
+    <<: *confined
     build:
       context: ..
       dockerfile: docker/Dockerfile
@@ -12,20 +29,27 @@ services:
       - REGIMEN_LOG
     volumes:
       - regimen-data:/data
-    restart: unless-stopped
-    read_only: true
-    # For SQLite's temporary files.
-    tmpfs:
-      - /tmp
-    cap_drop:
-      - ALL
-    security_opt:
-      - no-new-privileges:true
-    logging:
-      driver: json-file
-      options:
-        max-size: 10m
-        max-file: "5"
+
+  # Your own simulator, here the clinic example. It starts only with `--profile worker`.
+  worker:
+    <<: *confined
+    profiles:
+      - worker
+    build:
+      context: ../clients/python
+      dockerfile: ../../docker/worker.Dockerfile
+      args:
+        PACKAGES: simpy
+    command: ["python", "clinic.py"]
+    environment:
+      - REGIMEN_URL=http://regimen:8080
+      - REGIMEN_TOKEN
+    volumes:
+      - ../examples/clinic:/simulator:ro
+    depends_on:
+      - regimen
+    # Time to finish the jobs in hand.
+    stop_grace_period: 1m
 
 volumes:
   regimen-data:

@@ -31,7 +31,7 @@ class Stack:
     def build(self, **arguments: str) -> str:
         """Builds the image and returns the build's log."""
         options = (f"--build-arg={name}={value}" for name, value in arguments.items())
-        return self.compose("build", "--force-rm", *options, stderr=subprocess.STDOUT)
+        return self.compose("build", "--force-rm", *options, "regimen", stderr=subprocess.STDOUT)
 
     def up(self) -> None:
         """Starts the stack and waits until the image's own health check passes."""
