@@ -1,5 +1,7 @@
 //! What is believed about the next period. Optimizers know nothing else of the input model.
 
+use std::sync::Arc;
+
 use super::Inputs;
 use crate::math::random::{Rng, systematic};
 use crate::math::stats::extent;
@@ -17,10 +19,28 @@ pub struct Component {
     pub inputs: Inputs,
 }
 
-#[derive(Clone, Debug)]
+/// The source of scenario paths.
+pub trait Scenarios: Send + Sync {
+    /// Appends `horizon` rows under one posterior draw to an empty path. `each_row` may change a row before the
+    /// later ones depend on it.
+    fn generate(
+        &self,
+        draw: usize,
+        horizon: usize,
+        each_row: &mut dyn FnMut(&mut [f64]),
+        path: &mut Vec<f64>,
+        rng: &mut Rng,
+    );
+}
+
+/// Two views of the future: weighted parameter draws for the next period, and [`Self::paths`] over a horizon.
+#[derive(Clone)]
 pub struct Belief {
     pub components: Vec<Component>,
     pub regimes: usize,
+    pub(super) scenarios: Arc<dyn Scenarios>,
+    /// The values that each series' paths may take.
+    pub(super) limits: Vec<(f64, f64)>,
 }
 
 impl Belief {
@@ -31,6 +51,22 @@ impl Belief {
             .iter()
             .for_each(|component| probabilities[component.regime] += component.weight);
         probabilities
+    }
+
+    /// A belief of one component, for optimizers that should take no notice of input parameters.
+    pub fn collapsed(&self) -> Self {
+        let only = Component {
+            draw: 0,
+            regime: 0,
+            weight: 1.0,
+            inputs: self.components[0].inputs.clone(),
+        };
+        Self {
+            components: vec![only],
+            regimes: 1,
+            scenarios: self.scenarios.clone(),
+            limits: self.limits.clone(),
+        }
     }
 
     /// So many components of one regime, evenly spread by weight.

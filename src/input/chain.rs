@@ -4,14 +4,17 @@ use serde::{Deserialize, Serialize};
 
 use super::emission::{Emission, Theta};
 use super::filter::Filter;
-use super::transitions::Transitions;
+use super::transitions::{MAX_REGIMES, Transitions};
 use crate::math::random::Rng;
+use crate::math::stats::normalize;
 
 /// The sampler's state, which is all that a warm start needs.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Chain {
     pub thetas: Vec<Theta>,
     pub transitions: Transitions,
+    /// How many rows each regime held in the latest sweep.
+    occupancy: Vec<u32>,
 }
 
 /// One draw from the posterior. Its regimes are in no particular order.
@@ -27,6 +30,42 @@ pub struct Draw {
     pub weight: f64,
 }
 
+impl Draw {
+    /// Whether a regime is more than a stray row or two: it has held several, or is likely to come next.
+    fn is_established(&self, regime: usize) -> bool {
+        self.occupancy[regime] >= 4 || self.forecast[regime] > 0.4
+    }
+
+    pub fn established(&self) -> usize {
+        (0..self.thetas.len()).filter(|&regime| self.is_established(regime)).count()
+    }
+
+    /// Without the empty slots, and with the other regimes in order of importance.
+    pub fn pruned(&self) -> Self {
+        let mut kept: Vec<usize> =
+            (0..self.thetas.len()).filter(|&regime| self.occupancy[regime] > 0).collect();
+        kept.sort_by_key(|&regime| {
+            std::cmp::Reverse((self.is_established(regime), self.occupancy[regime]))
+        });
+        let among_kept = |chances: &[f64]| {
+            let mut chances: Vec<f64> =
+                kept.iter().map(|&regime| chances[regime].max(1e-100)).collect();
+            normalize(&mut chances);
+            chances
+        };
+        Self {
+            thetas: kept.iter().map(|&regime| self.thetas[regime].clone()).collect(),
+            transition: kept
+                .iter()
+                .flat_map(|&from| among_kept(&self.transition[from * self.thetas.len()..]))
+                .collect(),
+            forecast: among_kept(&self.forecast),
+            occupancy: kept.iter().map(|&regime| self.occupancy[regime]).collect(),
+            weight: self.weight,
+        }
+    }
+}
+
 /// Buffers that sweeps share.
 #[derive(Default)]
 pub struct Workspace {
@@ -37,10 +76,12 @@ pub struct Workspace {
 }
 
 impl Workspace {
-    fn group_rows(&mut self, regimes: usize) {
+    /// Returns how many rows each regime has.
+    fn group_rows(&mut self, regimes: usize) -> Vec<u32> {
         self.members.resize_with(regimes, Vec::new);
         self.members.iter_mut().for_each(Vec::clear);
         self.path.iter().enumerate().for_each(|(row, &regime)| self.members[regime].push(row));
+        self.members.iter().map(|members| members.len() as u32).collect()
     }
 }
 
@@ -52,11 +93,32 @@ impl Chain {
         work: &mut Workspace,
         rng: &mut Rng,
     ) -> Self {
-        work.group_rows(transitions.initial().len());
+        let occupancy = work.group_rows(transitions.initial().len());
         transitions.update(&work.path, rng);
         Self {
             thetas: work.members.iter().map(|members| emission.estimate(members, None)).collect(),
             transitions,
+            occupancy,
+        }
+    }
+
+    pub fn occupied(&self) -> impl Iterator<Item = usize> {
+        (0..self.thetas.len()).filter(|&regime| self.occupancy[regime] > 0)
+    }
+
+    /// Drops or adds empty slots, to leave one more than the regimes in use now or in any `recent` draw.
+    pub fn keep_a_spare_slot(&mut self, recent: &[Draw], emission: &dyn Emission) {
+        let kept: Vec<usize> = self.occupied().collect();
+        let slots = (recent.iter().map(Draw::established).fold(kept.len(), usize::max) + 1)
+            .min(MAX_REGIMES);
+        if slots != self.thetas.len() {
+            self.transitions = self.transitions.with_slots(&kept, slots - kept.len());
+            (self.thetas, self.occupancy) = kept
+                .iter()
+                .map(|&regime| (self.thetas[regime].clone(), self.occupancy[regime]))
+                .unzip();
+            self.thetas.resize(slots, emission.estimate(&[], None));
+            self.occupancy.resize(slots, 0);
         }
     }
 
@@ -72,8 +134,8 @@ impl Chain {
         let ln_likelihood =
             work.filter.run(emission, 0..emission.rows(), &self.thetas, &transition, &mut forecast);
         work.filter.sample_path(&transition, &mut work.path, rng);
-        work.group_rows(self.thetas.len());
-        let occupancy = work.members.iter().map(|members| members.len() as u32).collect();
+        self.occupancy = work.group_rows(self.thetas.len());
+        let occupancy = self.occupancy.clone();
         let draw =
             Draw { thetas: self.thetas.clone(), transition, forecast, occupancy, weight: 1.0 };
 

@@ -5,7 +5,7 @@ use super::prior::DataScale;
 use crate::problem::{FamilyName, InputSpec};
 
 pub fn families(spec: &InputSpec, history: &History) -> Vec<FamilyName> {
-    let choose = |series| match spec.family {
+    let choose = |series| match spec.family_of(series) {
         FamilyName::Auto => by_values(&history.values(series).collect::<Vec<_>>()),
         named => named,
     };

@@ -13,6 +13,9 @@ pub type Theta = Vec<f64>;
 pub trait Emission: Send + Sync {
     fn rows(&self) -> usize;
 
+    /// The number of free parameters in one regime.
+    fn parameter_count(&self) -> usize;
+
     /// Adds ln p(row | θ) for each of these rows to `sums`. A missing value adds 0.
     fn add_log_likelihoods(&self, theta: &[f64], rows: Range<usize>, sums: &mut [f64]);
 
@@ -25,4 +28,12 @@ pub trait Emission: Send + Sync {
 
     /// The distribution of the next period's inputs in a regime with these parameters.
     fn next_inputs(&self, theta: &[f64]) -> Inputs;
+
+    /// Appends a draw of one more row to a path that starts where the history ends.
+    fn extend_path(&self, theta: &[f64], path: &mut Vec<f64>, rng: &mut Rng);
+
+    /// A series' intercept and its coefficients on past rows, if it depends on them.
+    fn regression<'a>(&self, _theta: &'a [f64], _series: usize) -> &'a [f64] {
+        &[]
+    }
 }

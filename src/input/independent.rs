@@ -38,6 +38,16 @@ impl Emission for Independent {
         self.rows
     }
 
+    fn parameter_count(&self) -> usize {
+        self.series.iter().map(|series| series.parameter_count()).sum()
+    }
+
+    fn extend_path(&self, theta: &[f64], path: &mut Vec<f64>, rng: &mut Rng) {
+        path.extend(
+            self.each(theta).map(|(series, parameters)| series.law(parameters).sampler().draw(rng)),
+        );
+    }
+
     fn add_log_likelihoods(&self, theta: &[f64], rows: Range<usize>, sums: &mut [f64]) {
         self.each(theta).for_each(|(series, parameters)| {
             series.add_log_likelihoods(parameters, rows.clone(), sums)

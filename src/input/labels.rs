@@ -4,25 +4,47 @@
 //! series. So each draw is matched to a common reference, and the reference is sorted.
 
 use super::Inputs;
+use crate::math::stats::argmin;
 
 /// For each draw, the canonical label of each of its regimes. Labels rise with the first series' mean.
-pub fn canonical(draws: &[Vec<Inputs>]) -> Vec<Vec<usize>> {
+///
+/// A draw lists its regimes by importance. Its first `count` get a label each, and any others share the
+/// nearest. `pivot` is a draw with at least `count` regimes.
+pub fn canonical(draws: &[Vec<Inputs>], count: usize, pivot: usize) -> Vec<Vec<usize>> {
     let profiles: Vec<Vec<Profile>> =
         draws.iter().map(|regimes| regimes.iter().map(profile).collect()).collect();
-    let mut labels: Vec<Vec<usize>> = profiles.iter().map(|regimes| ranks(regimes)).collect();
+    let main = |regimes: &[Profile]| regimes.len().min(count);
+    let first_guess = |regimes: &Vec<Profile>| {
+        ranks(&regimes[..main(regimes)]).into_iter().chain(main(regimes)..count).collect()
+    };
+    // Each draw's permutation of the labels. A draw with too few regimes leaves the last ones unused.
+    let mut labels: Vec<Vec<usize>> = profiles.iter().map(first_guess).collect();
     // The first reference is a single draw, as an average over mixed-up labels tells no regimes apart.
-    let mut reference = centers(&profiles[profiles.len() - 1..], &labels[profiles.len() - 1..]);
+    let mut reference = centers(&profiles[pivot..=pivot], &labels[pivot..=pivot]);
     let units = units(&reference);
     for _ in 0..2 {
         for (regimes, labels) in profiles.iter().zip(&mut labels) {
             improve_by_swaps(labels, |regime, label| {
-                distance(&regimes[regime], &reference[label], &units)
+                regimes
+                    .get(regime)
+                    .map_or(0.0, |regime| distance(regime, &reference[label], &units))
             });
         }
         reference = centers(&profiles, &labels);
     }
     let order = ranks(&reference);
-    labels.iter().map(|labels| labels.iter().map(|&label| order[label]).collect()).collect()
+    let nearest =
+        |regime: &Profile| argmin(reference.iter().map(|center| distance(regime, center, &units)));
+    let label_all = |(regimes, labels): (&Vec<Profile>, &Vec<usize>)| {
+        regimes
+            .iter()
+            .enumerate()
+            .map(|(index, regime)| {
+                order[labels.get(index).copied().unwrap_or_else(|| nearest(regime))]
+            })
+            .collect()
+    };
+    profiles.iter().zip(&labels).map(label_all).collect()
 }
 
 /// A regime's mean and sd for each series in turn.
@@ -55,11 +77,15 @@ fn ranks(regimes: &[Profile]) -> Vec<usize> {
 
 fn centers(profiles: &[Vec<Profile>], labels: &[Vec<usize>]) -> Vec<Profile> {
     let mut centers = vec![vec![0.0; profiles[0][0].len()]; labels[0].len()];
-    for (regime, &label) in profiles.iter().flatten().zip(labels.iter().flatten()) {
+    let mut counts = vec![0.0; centers.len()];
+    for (regime, &label) in
+        profiles.iter().zip(labels).flat_map(|(regimes, labels)| regimes.iter().zip(labels))
+    {
+        counts[label] += 1.0;
         centers[label]
             .iter_mut()
             .zip(regime)
-            .for_each(|(center, value)| *center += value / profiles.len() as f64);
+            .for_each(|(center, value)| *center += (value - *center) / counts[label]);
     }
     centers
 }

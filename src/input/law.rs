@@ -11,9 +11,30 @@ use crate::math::random::{Rng, standard_exponential, standard_normal};
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "family", rename_all = "snake_case")]
 pub enum Law {
-    Exponential { mean: f64 },
-    Normal { mean: f64, sd: f64 },
-    Poisson { mean: f64 },
+    Exponential {
+        mean: f64,
+    },
+    Normal {
+        mean: f64,
+        sd: f64,
+    },
+    Poisson {
+        mean: f64,
+    },
+    /// Counts whose sd² exceeds their mean.
+    NegativeBinomial {
+        mean: f64,
+        sd: f64,
+    },
+    Gamma {
+        mean: f64,
+        sd: f64,
+    },
+    /// The mean and sd are those of the values, not of their logs.
+    Lognormal {
+        mean: f64,
+        sd: f64,
+    },
 }
 
 /// The joint distribution of all series.
@@ -21,29 +42,47 @@ pub enum Law {
 pub struct Inputs {
     /// In the spec's order.
     pub laws: Vec<Law>,
+    /// The correlation matrix of normal series; empty if the series are independent.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub correlation: Vec<Vec<f64>>,
 }
 
 impl Inputs {
     pub fn independent(laws: Vec<Law>) -> Self {
-        Self { laws }
+        Self { laws, correlation: Vec::new() }
     }
 
     pub fn source(&self) -> Source {
-        Source { samplers: self.laws.iter().map(|law| law.sampler()).collect() }
+        let size = self.correlation.len();
+        let factor = nalgebra::DMatrix::from_fn(size, size, |row, column| {
+            self.correlation[row][column] + if row == column { 1e-9 } else { 0.0 }
+        })
+        .cholesky();
+        Source {
+            samplers: self.laws.iter().map(|law| law.sampler()).collect(),
+            mixing: factor.filter(|_| size > 0).map(|factor| factor.unpack()),
+        }
     }
 }
 
 impl Law {
     pub fn mean(self) -> f64 {
         match self {
-            Self::Exponential { mean } | Self::Normal { mean, .. } | Self::Poisson { mean } => mean,
+            Self::Exponential { mean } | Self::Poisson { mean } => mean,
+            Self::Normal { mean, .. }
+            | Self::NegativeBinomial { mean, .. }
+            | Self::Gamma { mean, .. }
+            | Self::Lognormal { mean, .. } => mean,
         }
     }
 
     pub fn sd(self) -> f64 {
         match self {
             Self::Exponential { mean } => mean,
-            Self::Normal { sd, .. } => sd,
+            Self::Normal { sd, .. }
+            | Self::NegativeBinomial { sd, .. }
+            | Self::Gamma { sd, .. }
+            | Self::Lognormal { sd, .. } => sd,
             Self::Poisson { mean } => mean.sqrt(),
         }
     }
@@ -55,9 +94,22 @@ impl Law {
 
     pub fn sampler(self) -> Sampler {
         let normal = Sampler::Normal { mean: self.mean(), sd: self.sd() };
+        let gamma = |mean: f64, variance: f64| {
+            rand_distr::Gamma::new(mean * mean / variance, variance / mean)
+        };
         match self {
             Self::Exponential { mean } => Sampler::Exponential { mean },
             Self::Normal { .. } => normal,
+            Self::Gamma { mean, sd } => gamma(mean, sd * sd).map_or(normal, Sampler::Gamma),
+            Self::NegativeBinomial { mean, sd } => gamma(mean, (sd * sd - mean).max(1e-12 * mean))
+                .map_or(normal, Sampler::GammaPoisson),
+            Self::Lognormal { mean, sd } => {
+                let log_variance = (sd / mean).powi(2).ln_1p();
+                Sampler::Lognormal {
+                    log_mean: mean.ln() - 0.5 * log_variance,
+                    log_sd: log_variance.sqrt(),
+                }
+            }
             // The library refuses means of 0 and above 1e19, where the normal limit is exact to rounding.
             Self::Poisson { mean } => {
                 rand_distr::Poisson::new(mean).map_or(normal, Sampler::Poisson)
@@ -69,6 +121,38 @@ impl Law {
 /// What a built-in simulator draws its inputs from.
 pub struct Source {
     pub samplers: Vec<Sampler>,
+    /// The Cholesky factor of the correlation matrix, if the series are correlated normal ones.
+    pub mixing: Option<nalgebra::DMatrix<f64>>,
+}
+
+impl Source {
+    /// Two draws of Σ weightᵢ·seriesᵢ: mirror images where the series are normal, and otherwise independent.
+    pub fn draw_sums_antithetic(&self, weights: &[f64], rng: &mut Rng) -> (f64, f64) {
+        let (mut first, mut second) = (0.0, 0.0);
+        let normals: Vec<f64> =
+            self.mixing.iter().flat_map(|_| &self.samplers).map(|_| standard_normal(rng)).collect();
+        for (series, (sampler, weight)) in self.samplers.iter().zip(weights).enumerate() {
+            let (a, b) = match (sampler, &self.mixing) {
+                (Sampler::Normal { mean, sd }, mixing) => {
+                    let z = mixing.as_ref().map_or_else(
+                        || standard_normal(rng),
+                        |mixing| {
+                            mixing
+                                .row(series)
+                                .iter()
+                                .zip(&normals)
+                                .map(|(share, z)| share * z)
+                                .sum()
+                        },
+                    );
+                    (mean + sd * z, mean - sd * z)
+                }
+                _ => (sampler.draw(rng), sampler.draw(rng)),
+            };
+            (first, second) = (first + weight * a, second + weight * b);
+        }
+        (first, second)
+    }
 }
 
 /// A distribution, prepared for many draws.
@@ -81,6 +165,12 @@ pub enum Sampler {
         sd: f64,
     },
     Poisson(rand_distr::Poisson<f64>),
+    Gamma(rand_distr::Gamma<f64>),
+    GammaPoisson(rand_distr::Gamma<f64>),
+    Lognormal {
+        log_mean: f64,
+        log_sd: f64,
+    },
     /// One of the values, plus normal noise: a kernel density estimate, or with no noise the histogram.
     Resample {
         values: Vec<f64>,
@@ -95,18 +185,17 @@ impl Sampler {
             Self::Exponential { mean } => mean * standard_exponential(rng),
             Self::Normal { mean, sd } => mean + sd * standard_normal(rng),
             Self::Poisson(poisson) => poisson.sample(rng),
+            Self::Gamma(gamma) => gamma.sample(rng),
+            Self::GammaPoisson(gamma) => {
+                let rate = gamma.sample(rng);
+                rand_distr::Poisson::new(rate).map_or(rate, |poisson| poisson.sample(rng))
+            }
+            Self::Lognormal { log_mean, log_sd } => {
+                (log_mean + log_sd * standard_normal(rng)).exp()
+            }
             Self::Resample { values, bandwidth } => {
                 values[rng.random_range(0..values.len())] + bandwidth * standard_normal(rng)
             }
         }
-    }
-
-    /// Two draws: mirror images under a symmetric law, and independent under any other.
-    pub fn draw_antithetic(&self, rng: &mut Rng) -> (f64, f64) {
-        let first = self.draw(rng);
-        (
-            first,
-            if let Self::Normal { mean, .. } = self { 2.0 * mean - first } else { self.draw(rng) },
-        )
     }
 }

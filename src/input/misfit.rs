@@ -1,12 +1,48 @@
 //! Warnings that the model does not suit the rows. The thresholds are heuristics, set to stay quiet on
 //! data that the model could have produced.
 
-use super::report::laws_of;
-use super::{Belief, History, Inputs, Law};
+use super::chain::Draw;
+use super::{History, Inputs, Law};
 use crate::math::stats::{Moments, autocorrelation, extent, quantile};
+use crate::problem::InputSpec;
 
-/// Checks one series, given each row's regime in `path` and each regime's inputs.
-pub fn of_series(
+/// Checks every series, given each row's regime in `path` and each regime's inputs.
+pub fn of_all_series(
+    spec: &InputSpec,
+    history: &History,
+    path: &[usize],
+    regimes: &[Inputs],
+) -> Vec<String> {
+    // A regime that depends on the past has no one mean to take residuals from.
+    let path = if spec.order.unwrap_or(0) > 0 { &[] } else { path };
+    let mut warnings: Vec<String> = spec
+        .series
+        .iter()
+        .enumerate()
+        .flat_map(|(series, name)| of_series(name, series, history, path, regimes))
+        .collect();
+    if spec.order.is_some() && is_collinear(history) {
+        warnings.push("some series are constant or a linear function of the others; the prior keeps the fit finite, but dropping one is better".to_owned());
+    }
+    warnings
+}
+
+fn is_collinear(history: &History) -> bool {
+    let columns = history.columns();
+    let rows: Vec<Vec<f64>> = (0..history.len())
+        .filter_map(|row| columns.iter().map(|cells| cells[row].value).collect())
+        .collect();
+    let moments: Vec<Moments> =
+        (0..columns.len()).map(|series| Moments::of(rows.iter().map(|row| row[series]))).collect();
+    let standardized = nalgebra::DMatrix::from_fn(rows.len(), columns.len(), |row, series| {
+        (rows[row][series] - moments[series].mean) / moments[series].sd()
+    });
+    let factor = (standardized.tr_mul(&standardized) / rows.len() as f64).cholesky();
+    columns.len() > 1
+        && factor.is_none_or(|factor| !factor.l().diagonal().iter().all(|pivot| *pivot > 1e-4))
+}
+
+fn of_series(
     name: &str,
     series: usize,
     history: &History,
@@ -22,8 +58,15 @@ pub fn of_series(
     }
     let mut warnings = Vec::new();
     let zeros = values.iter().filter(|value| **value == 0.0).count();
-    if zeros > 0 && matches!(regimes[0].laws[series], Law::Exponential { .. }) {
-        warnings.push(format!("`{name}` has {zeros} zeros, which the exponential family cannot produce; consider another family"));
+    if zeros > 0
+        && matches!(
+            regimes[0].laws[series],
+            Law::Exponential { .. } | Law::Gamma { .. } | Law::Lognormal { .. }
+        )
+    {
+        warnings.push(format!(
+            "`{name}` has {zeros} zeros, which its family cannot produce; consider another family"
+        ));
     }
     let (low, high) = (quantile(&mut values, 0.05), quantile(&mut values, 0.95));
     let (wildest, excess) =
@@ -37,6 +80,9 @@ pub fn of_series(
     };
     let residuals: Vec<f64> =
         history.columns()[series].iter().zip(path).filter_map(standardize).collect();
+    if residuals.is_empty() {
+        return warnings;
+    }
     let noise = 4.0 / (residuals.len() as f64).sqrt();
     if autocorrelation(&residuals, 1) > noise.max(0.3) {
         warnings.push(format!("the model misfits `{name}`: it trends or drifts within its regimes, so the intervals are too narrow"));
@@ -48,23 +94,21 @@ pub fn of_series(
     warnings
 }
 
-/// Warns when two regimes have parameters that lie within their uncertainty of each other.
-pub fn of_regime_count(belief: &Belief, fewest_rows: f64) -> Option<String> {
-    let series = belief.components[0].inputs.laws.len();
-    let spreads = |regime: usize| -> Vec<Moments> {
-        (0..series)
-            .flat_map(|series| {
-                [Law::mean, Law::sd].map(|of| Moments::of(laws_of(belief, regime, series).map(of)))
-            })
-            .collect()
-    };
-    let spreads: Vec<Vec<Moments>> = (0..belief.regimes).map(spreads).collect();
+/// Warns when a regime is nearly empty, or two have parameters within their uncertainty of each other.
+/// `traces` has the draws of each regime's law for each series.
+pub fn of_regime_count(traces: &[Vec<Vec<Law>>], draws: &[Draw]) -> Option<String> {
+    let spread =
+        |laws: &Vec<Law>| [Law::mean, Law::sd].map(|of| Moments::of(laws.iter().copied().map(of)));
+    let spreads: Vec<Vec<Moments>> =
+        traces.iter().map(|regime| regime.iter().flat_map(spread).collect()).collect();
     let differ = |a: &[Moments], b: &[Moments]| {
         a.iter()
             .zip(b)
             .any(|(a, b)| (a.mean - b.mean).abs() > 2.0 * (a.variance + b.variance).sqrt())
     };
-    let overlap = (0..belief.regimes).any(|a| (0..a).any(|b| !differ(&spreads[a], &spreads[b])));
-    (belief.regimes > 1 && (overlap || fewest_rows < 2.0))
-        .then(|| format!("the rows do not tell {} regimes apart; fewer may do", belief.regimes))
+    let overlap = (0..traces.len()).any(|a| (0..a).any(|b| !differ(&spreads[a], &spreads[b])));
+    let with_empty =
+        draws.iter().filter(|draw| draw.occupancy.iter().any(|rows| *rows < 2)).count();
+    (traces.len() > 1 && (overlap || 4 * with_empty > draws.len()))
+        .then(|| format!("the rows do not tell {} regimes apart; fewer may do", traces.len()))
 }

@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::chain::Draw;
+use super::count::{MAX_STARTING, penalty};
 use super::emission::{Emission, Theta};
 use super::filter::Filter;
 use super::start::seeded_path;
@@ -18,14 +19,48 @@ const MAX_STEPS: usize = 500;
 const SMALLEST_COUNT: f64 = 1e-12;
 
 /// The fit of highest likelihood that was found, and its log-likelihood. Leaves `filter` run on it.
+/// With no `count`, regimes are added while they pay their penalty.
 pub fn fit(
     emission: &dyn Emission,
-    regimes: usize,
+    count: Option<usize>,
     earlier: Option<Draw>,
     filter: &mut Filter,
     rng: &mut Rng,
 ) -> (Draw, f64) {
     let starts = if earlier.is_some() { WARM_STARTS } else { COLD_STARTS };
+    let mut fit_with = |regimes: usize| {
+        fit_count(
+            emission,
+            regimes,
+            starts,
+            earlier.clone().filter(|fit| fit.thetas.len() == regimes),
+            filter,
+            rng,
+        )
+    };
+    let score = |(fit, ln_likelihood): &(Draw, f64)| {
+        ln_likelihood - penalty(emission, fit.thetas.len() as f64)
+    };
+    let mut best = fit_with(count.unwrap_or(1));
+    for regimes in (2..=MAX_STARTING).take_while(|_| count.is_none()) {
+        let rival = fit_with(regimes);
+        if score(&rival) <= score(&best) {
+            break;
+        }
+        best = rival;
+    }
+    climb(&mut best.0, emission, filter, 0);
+    best
+}
+
+fn fit_count(
+    emission: &dyn Emission,
+    regimes: usize,
+    starts: usize,
+    earlier: Option<Draw>,
+    filter: &mut Filter,
+    rng: &mut Rng,
+) -> (Draw, f64) {
     let fresh = (0..starts).map(|start| {
         from_path(emission, regimes, &seeded_path(emission, regimes, [1, 3, 8][start % 3], rng))
     });

@@ -6,6 +6,7 @@
 mod belief;
 mod chain;
 mod choose;
+mod count;
 mod diagnostics;
 mod emission;
 mod family;
@@ -17,18 +18,24 @@ mod law;
 mod misfit;
 mod mle;
 mod model;
+mod paths;
 mod posterior;
 mod prior;
 mod report;
 mod start;
+mod switching;
 mod transitions;
+mod var;
 
 pub use belief::{Belief, Component};
 pub use history::History;
 pub use law::{Inputs, Law, Sampler, Source};
 pub use mle::stationary;
 pub use model::{Fit, InputModel, rows_needed};
+pub use paths::Paths;
 pub use report::{Model, RegimeForecast};
 
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_of_structure;

@@ -1,16 +1,20 @@
 //! The input model's step in a stage: from the history to a belief and a report.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::chain::{Draw, Workspace};
+use super::diagnostics::Diagnostics;
 use super::emission::Emission;
 use super::independent::Independent;
 use super::posterior::Posterior;
+use super::switching::Switching;
 use super::transitions::Transitions;
-use super::{Belief, Component, History, Inputs, Model, choose, labels, misfit, mle, report};
+use super::var::Autoregression;
+use super::{Belief, History, Inputs, Model, choose, misfit, mle, paths, report};
 use crate::math::random::Rng;
-use crate::math::stats::quantile;
-use crate::problem::{FamilyName, Inference, InputSpec, Regimes};
+use crate::problem::{FamilyName, Inference, InputSpec};
 
 /// What the input model carries from stage to stage, to start warm.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -18,6 +22,8 @@ pub struct InputModel {
     families: Vec<FamilyName>,
     posterior: Option<Posterior>,
     most_likely: Option<Draw>,
+    /// The number of rows at the last fit.
+    fitted_at: u64,
 }
 
 pub struct Fit {
@@ -25,140 +31,126 @@ pub struct Fit {
     pub model: Model,
 }
 
-fn regime_count(spec: &InputSpec) -> usize {
-    match spec.regimes {
-        Regimes::Count(count) => count,
-        Regimes::Auto(_) => 2,
-    }
-}
-
 /// How many values of each series a fit needs.
 pub fn rows_needed(spec: &InputSpec) -> usize {
-    (2 * regime_count(spec)).max(5)
+    let of_regression = spec.order.map_or(0, |order| order + spec.series.len() * (order + 1) + 2);
+    (2 * spec.regimes.count().unwrap_or(1)).max(5).max(of_regression).min(spec.window)
 }
 
 impl InputModel {
+    /// The emission model of the chosen families, and a warning if the rows cannot carry it.
+    fn bind(&self, spec: &InputSpec, history: &History) -> (Arc<dyn Emission>, Option<String>) {
+        if self.families[0] != FamilyName::Var {
+            return (Arc::new(Independent::new(&self.families, history, spec)), None);
+        }
+        let regression = Autoregression::new(history, spec);
+        let (usable, needed) = regression.usable_rows();
+        let warning = format!(
+            "only {usable} rows are complete with their lags, where one regime needs {needed}; the fit is mostly the prior"
+        );
+        (Arc::new(regression), (usable < needed).then_some(warning))
+    }
+
+    fn switching(&self, spec: &InputSpec, emission: Arc<dyn Emission>) -> Switching {
+        match &self.posterior {
+            Some(posterior) => {
+                Switching::new(emission, posterior.draws.clone(), spec.regimes.count().is_none())
+            }
+            None => Switching::new(emission, self.most_likely.iter().cloned().collect(), false),
+        }
+    }
+
     /// Fits a history that has [`rows_needed`] values of each series.
     pub fn fit(&mut self, spec: &InputSpec, history: &History, rng: &mut Rng) -> Fit {
         let families = choose::families(spec, history);
-        let emission = Independent::new(&families, history, spec);
         if families != self.families {
             *self = Self { families, ..Self::default() };
         }
-        let regimes = regime_count(spec);
+        self.fitted_at = history.end();
+        let (emission, shortage) = self.bind(spec, history);
         let mut work = Workspace::default();
-        let (draws, latest, log_likelihood) = if spec.inference == Inference::Mle {
-            let (fit, log_likelihood) =
-                mle::fit(&emission, regimes, self.most_likely.take(), &mut work.filter, rng);
+        let (latest, log_likelihood) = if spec.inference == Inference::Mle {
+            let (fit, log_likelihood) = mle::fit(
+                emission.as_ref(),
+                spec.regimes.count(),
+                self.most_likely.take(),
+                &mut work.filter,
+                rng,
+            );
             work.filter.sample_path(&fit.transition, &mut work.path, rng);
-            let fit = &*self.most_likely.insert(fit);
-            (std::slice::from_ref(fit), &fit.thetas, Some(log_likelihood))
+            (&self.most_likely.insert(fit).thetas, Some(log_likelihood))
         } else {
-            let prior = Transitions::new(regimes, spec.prior.stickiness);
+            let prior = Transitions::new(spec.regimes.count(), spec.prior.stickiness);
             let posterior = Posterior::fit(
                 self.posterior.take(),
-                &emission,
+                emission.as_ref(),
                 &prior,
                 history.end(),
                 &mut work,
                 rng,
             );
-            let posterior = &*self.posterior.insert(posterior);
-            (&posterior.draws[..], &posterior.chain.thetas, None)
+            (&self.posterior.insert(posterior).chain.thetas, None)
         };
-        let labels = labels::canonical(
-            &draws.iter().map(|draw| inputs_of(&emission, &draw.thetas)).collect::<Vec<_>>(),
-        );
-        let belief = belief_of(&emission, draws, &labels);
-
-        let latest = inputs_of(&emission, latest);
-        let check_series = |(series, name): (usize, &String)| {
-            misfit::of_series(name, series, history, &work.path, &latest)
-        };
-        let mut warnings: Vec<String> =
-            spec.series.iter().enumerate().flat_map(check_series).collect();
-        if let Regimes::Count(_) = spec.regimes {
-            let mut fewest: Vec<f64> = draws
-                .iter()
-                .map(|draw| f64::from(draw.occupancy.iter().copied().min().unwrap_or(0)))
-                .collect();
-            warnings.extend(misfit::of_regime_count(&belief, quantile(&mut fewest, 0.25)));
-        }
+        let latest: Vec<Inputs> = latest.iter().map(|theta| emission.next_inputs(theta)).collect();
+        let fitted = self.switching(spec, emission);
+        let traces = report::law_traces(&fitted);
+        let means = traces.iter().flatten().map(|laws| laws.iter().map(|law| law.mean()).collect());
         let diagnostics =
-            log_likelihood.is_none().then(|| report::diagnostics(&belief, draws.len()));
+            log_likelihood.is_none().then(|| Diagnostics::of(fitted.draws.len(), means));
+
+        let mut warnings: Vec<String> = shortage
+            .into_iter()
+            .chain(misfit::of_all_series(spec, history, &work.path, &latest))
+            .collect();
+        if spec.regimes.count().is_some() {
+            warnings.extend(misfit::of_regime_count(&traces, &fitted.draws));
+        }
         if let Some(unsettled) = diagnostics.filter(|diagnostics| diagnostics.r_hat > 1.5) {
             warnings.push(format!(
                 "the sampler has not settled (R-hat {:.2}); it carries on in the next stage",
                 unsettled.r_hat
             ));
         }
+        let (regimes, transition) = report::regimes(&fitted, &spec.series);
+        let counts = fitted
+            .count_probabilities
+            .iter()
+            .enumerate()
+            .filter(|(_, probability)| **probability > 0.0);
         let model = Model {
             observations: history.end(),
             families: spec.series.iter().cloned().zip(self.families.iter().copied()).collect(),
-            regimes: report::regimes(&belief, &spec.series),
-            transition: report::transition(draws, &labels, regimes),
+            regimes,
+            transition,
+            regime_count: spec.regimes.count().is_none().then(|| {
+                counts.map(|(count, probability)| (count.to_string(), *probability)).collect()
+            }),
             diagnostics,
             log_likelihood,
             warnings,
         };
-        if spec.inference == Inference::PosteriorMean {
-            return Fit {
-                belief: belief_of(
-                    &emission,
-                    &[posterior_mean(draws, &labels)],
-                    &[(0..regimes).collect()],
-                ),
-                model,
-            };
-        }
-        Fit { belief, model }
+        Fit { belief: belief_of(fitted, spec, history), model }
+    }
+
+    /// Whether the last fit was to this very history, so that it can be read again with no sampling.
+    pub fn is_fitted_to(&self, history: &History) -> bool {
+        !self.families.is_empty() && self.fitted_at == history.end()
+    }
+
+    /// The belief of the last fit.
+    pub fn belief(&self, spec: &InputSpec, history: &History) -> Belief {
+        belief_of(self.switching(spec, self.bind(spec, history).0), spec, history)
+    }
+
+    /// Under the last fit, the probability of each regime at each row of the history.
+    pub fn row_probabilities(&self, spec: &InputSpec, history: &History) -> Vec<Vec<f64>> {
+        self.switching(spec, self.bind(spec, history).0).row_probabilities()
     }
 }
 
-fn inputs_of(emission: &dyn Emission, thetas: &[Vec<f64>]) -> Vec<Inputs> {
-    thetas.iter().map(|theta| emission.next_inputs(theta)).collect()
-}
-
-fn belief_of(emission: &dyn Emission, draws: &[Draw], labels: &[Vec<usize>]) -> Belief {
-    let total_weight: f64 = draws.iter().map(|draw| draw.weight).sum();
-    let mut components = Vec::new();
-    for (index, (draw, labels)) in draws.iter().zip(labels).enumerate() {
-        for ((inputs, probability), &regime) in
-            inputs_of(emission, &draw.thetas).into_iter().zip(&draw.forecast).zip(labels)
-        {
-            components.push(Component {
-                draw: index,
-                regime,
-                weight: probability * draw.weight / total_weight,
-                inputs,
-            });
-        }
+fn belief_of(mut fitted: Switching, spec: &InputSpec, history: &History) -> Belief {
+    if spec.inference == Inference::PosteriorMean {
+        fitted = Switching::new(fitted.emission.clone(), vec![fitted.mean_draw()], false);
     }
-    Belief { components, regimes: labels.iter().flatten().max().map_or(1, |highest| highest + 1) }
-}
-
-/// The average of the draws, with its regimes in the canonical order.
-fn posterior_mean(draws: &[Draw], labels: &[Vec<usize>]) -> Draw {
-    let regimes = labels.iter().flatten().max().map_or(1, |highest| highest + 1);
-    let mut mean = Draw {
-        thetas: vec![vec![0.0; draws[0].thetas[0].len()]; regimes],
-        transition: report::transition(draws, labels, regimes).concat(),
-        forecast: vec![0.0; regimes],
-        occupancy: Vec::new(),
-        weight: 1.0,
-    };
-    let mut totals = vec![0.0; regimes];
-    for (draw, labels) in draws.iter().zip(labels) {
-        for ((theta, probability), &label) in draw.thetas.iter().zip(&draw.forecast).zip(labels) {
-            totals[label] += draw.weight;
-            let share = draw.weight / totals[label].max(f64::MIN_POSITIVE);
-            mean.thetas[label]
-                .iter_mut()
-                .zip(theta)
-                .for_each(|(mean, value)| *mean += share * (value - *mean));
-            mean.forecast[label] += draw.weight * probability;
-        }
-    }
-    crate::math::stats::normalize(&mut mean.forecast);
-    mean
+    Arc::new(fitted).belief(paths::limits(history))
 }

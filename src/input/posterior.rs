@@ -7,6 +7,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::chain::{Chain, Draw, Workspace};
+use super::count;
 use super::emission::Emission;
 use super::start::best_chain;
 use super::transitions::Transitions;
@@ -41,20 +42,27 @@ impl Posterior {
         rng: &mut Rng,
     ) -> Self {
         let rows = emission.rows();
+        let is_open = prior.is_count_open();
+        // A new regime is looked for in the latest rows only, so more rows than that call for a challenge.
+        let longest_step = if is_open { count::NOVEL_STRETCHES[4] as u64 } else { u64::MAX };
         let (mut posterior, is_close) = match earlier {
-            Some(mut warm) if (warm.seen..warm.next_challenge).contains(&total) => {
+            Some(mut warm)
+                if (warm.seen..warm.next_challenge).contains(&total)
+                    && total - warm.seen <= longest_step =>
+            {
                 let new_rows = (total - warm.seen) as usize;
-                let is_close = 20 * new_rows <= rows && warm.reweight(emission, new_rows, work);
-                (warm, is_close)
+                let novel = is_open
+                    .then(|| count::with_novel_regime(&warm.chain, emission, work, rng))
+                    .flatten();
+                let is_close = novel.is_none()
+                    && 20 * new_rows <= rows
+                    && warm.reweight(emission, new_rows, work);
+                (Self { chain: novel.unwrap_or(warm.chain), ..warm }, is_close)
             }
             earlier => {
-                let chain = best_chain(
-                    emission,
-                    prior,
-                    earlier.map(|posterior| posterior.chain),
-                    work,
-                    rng,
-                );
+                let race = if is_open { count::best_chain } else { best_chain };
+                let chain =
+                    race(emission, prior, earlier.map(|posterior| posterior.chain), work, rng);
                 (
                     Self {
                         chain,
@@ -66,6 +74,9 @@ impl Posterior {
                 )
             }
         };
+        if is_open {
+            posterior.chain.keep_a_spare_slot(&posterior.draws, emission);
+        }
         let (burn_in, fresh) = if is_close {
             (0, (ROW_SWEEPS / THINNING / rows).clamp(2, DRAWS))
         } else {
@@ -75,7 +86,7 @@ impl Posterior {
         for sweep in 1..=burn_in + fresh * THINNING {
             let (draw, _) = posterior.chain.sweep(emission, work, rng);
             if sweep > burn_in && (sweep - burn_in) % THINNING == 0 {
-                posterior.draws.push(draw);
+                posterior.draws.push(if is_open { draw.pruned() } else { draw });
             }
         }
         posterior.seen = total;

@@ -1,7 +1,7 @@
 //! Priors of single parameters, and the scale of the data that the default ones follow.
 
 use crate::math::random::{Rng, slice_step};
-use crate::math::stats::{Moments, extent, quantile};
+use crate::math::stats::{Moments, extent, invert_rising, quantile};
 use crate::problem::PriorLaw;
 
 /// The size of one series' values. Default priors use nothing else, so they hold in any unit.
@@ -14,6 +14,10 @@ pub struct DataScale {
     pub max: f64,
     /// The sd within a regime, judged by the steps between rows, few of which cross a switch.
     pub noise: f64,
+    /// The same relative to the values, for positive ones.
+    pub relative_noise: f64,
+    /// What stands for 0 in a family of positive values: half the smallest positive one.
+    pub near_zero: f64,
 }
 
 impl DataScale {
@@ -25,15 +29,31 @@ impl DataScale {
         } else {
             1e-9
         };
-        let mut steps: Vec<f64> = values.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
-        // The median step between independent normal values is 0.954 sd.
-        let typical_step = if steps.is_empty() { 0.0 } else { quantile(&mut steps, 0.5) / 0.954 };
+        let typical_step = |step: fn(f64, f64) -> f64| {
+            let mut steps: Vec<f64> = values
+                .windows(2)
+                .map(|pair| step(pair[0], pair[1]).abs())
+                .filter(|step| !step.is_nan())
+                .collect();
+            // The median step between independent normal values is 0.954 sd.
+            Some(if steps.is_empty() { 0.0 } else { quantile(&mut steps, 0.5) / 0.954 })
+                .filter(|step| *step > 0.0)
+        };
         Self {
             mean: moments.mean,
             sd,
             min,
             max,
-            noise: if typical_step > 0.0 { typical_step.clamp(1e-6 * sd, sd) } else { sd },
+            noise: typical_step(|a, b| b - a).map_or(sd, |step| step.clamp(1e-6 * sd, sd)),
+            relative_noise: typical_step(|a, b| 2.0 * (b - a) / (b + a))
+                .unwrap_or(sd / moments.mean.abs().max(sd)),
+            near_zero: 0.5
+                * values
+                    .iter()
+                    .copied()
+                    .filter(|value| *value > 0.0)
+                    .reduce(f64::min)
+                    .unwrap_or(sd),
         }
     }
 
@@ -101,6 +121,12 @@ impl Prior {
 
     pub fn clamp(&self, x: f64) -> f64 {
         if x.is_nan() { self.min } else { x.max(self.min).min(self.max) }
+    }
+
+    /// Where a function with one peak is highest, within the range of this positive parameter.
+    pub fn maximize(&self, function: impl Fn(f64) -> f64) -> f64 {
+        let slope = |u: f64| function((u - 1e-4).exp()) - function((u + 1e-4).exp());
+        self.clamp(invert_rising(slope, 0.0, self.min.ln(), self.max.ln()).exp())
     }
 
     /// A Markov step that keeps prior × likelihood. A positive parameter moves on the log scale.

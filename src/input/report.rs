@@ -5,10 +5,9 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::chain::Draw;
 use super::diagnostics::Diagnostics;
-use super::{Belief, Law};
-use crate::math::stats::normalize;
+use super::switching::Switching;
+use super::{Inputs, Law};
 use crate::problem::FamilyName;
 
 /// The input model as last fitted.
@@ -22,6 +21,9 @@ pub struct Model {
     pub regimes: Vec<RegimeForecast>,
     /// Row j, column k: the probability that regime j is followed by regime k.
     pub transition: Vec<Vec<f64>>,
+    /// With `"regimes": "auto"`: the posterior probability of each number of regimes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub regime_count: Option<BTreeMap<String, f64>>,
     /// Left out under `mle`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub diagnostics: Option<Diagnostics>,
@@ -39,68 +41,83 @@ pub struct RegimeForecast {
     pub parameters: BTreeMap<String, SeriesParameters>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
 pub struct SeriesParameters {
+    /// Of the next period's value, if it is in this regime.
     pub mean: f64,
     /// Left out where the mean determines it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sd: Option<f64>,
+    /// Under `var`: with each series.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub correlation: Option<BTreeMap<String, f64>>,
+    /// Under `var` of order 1 or more.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub intercept: Option<f64>,
+    /// Under `var` of order 1 or more: the coefficients of each series' past values, the latest first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lags: Option<BTreeMap<String, Vec<f64>>>,
 }
 
-/// The draws of one series' law in one regime, in the order of the chain.
-pub fn laws_of(belief: &Belief, regime: usize, series: usize) -> impl Iterator<Item = Law> {
-    belief
-        .components
-        .iter()
-        .filter(move |component| component.regime == regime)
-        .map(move |component| component.inputs.laws[series])
-}
-
-pub fn diagnostics(belief: &Belief, draws: usize) -> Diagnostics {
-    let series = belief.components[0].inputs.laws.len();
-    let pairs =
-        (0..belief.regimes).flat_map(|regime| (0..series).map(move |series| (regime, series)));
-    Diagnostics::of(
-        draws,
-        pairs.map(|(regime, series)| laws_of(belief, regime, series).map(Law::mean).collect()),
-    )
-}
-
-pub fn regimes(belief: &Belief, names: &[String]) -> Vec<RegimeForecast> {
-    let parameters = |regime: usize, series: usize| {
-        let laws: Vec<Law> = laws_of(belief, regime, series).collect();
-        // Averaging the differences from the first keeps a known parameter exact.
-        let average = |of: fn(Law) -> f64| {
-            of(laws[0])
-                + laws.iter().map(|law| of(*law) - of(laws[0])).sum::<f64>() / laws.len() as f64
+impl SeriesParameters {
+    fn new(inputs: &Inputs, regression: &[f64], series: usize, names: &[String]) -> Self {
+        let law = inputs.laws[series];
+        let lags_of = |(other, name): (usize, &String)| {
+            (
+                name.clone(),
+                regression.iter().skip(1 + other).step_by(names.len()).copied().collect(),
+            )
         };
-        SeriesParameters {
-            mean: average(Law::mean),
-            sd: laws[0].has_own_sd().then(|| average(Law::sd)),
+        Self {
+            mean: law.mean(),
+            sd: law.has_own_sd().then(|| law.sd()),
+            correlation: inputs
+                .correlation
+                .get(series)
+                .map(|row| names.iter().cloned().zip(row.iter().copied()).collect()),
+            intercept: regression.first().copied(),
+            lags: regression.first().map(|_| names.iter().enumerate().map(lags_of).collect()),
         }
-    };
-    let forecast = |(regime, probability): (usize, f64)| RegimeForecast {
-        probability: probability.min(1.0),
-        parameters: names
-            .iter()
-            .enumerate()
-            .map(|(series, name)| (name.clone(), parameters(regime, series)))
-            .collect(),
-    };
-    belief.regime_probabilities().into_iter().enumerate().map(forecast).collect()
+    }
 }
 
-/// The posterior mean of the transition matrix, by canonical labels.
-pub fn transition(draws: &[Draw], labels: &[Vec<usize>], regimes: usize) -> Vec<Vec<f64>> {
-    let mut rows = vec![vec![0.0; regimes]; regimes];
-    for (draw, labels) in draws.iter().zip(labels) {
-        for (cell, probability) in draw.transition.iter().enumerate() {
-            rows[labels[cell / labels.len()]][labels[cell % labels.len()]] +=
-                draw.weight * probability;
+/// For each regime and series, the draws of its law in the order of the chain.
+pub fn law_traces(model: &Switching) -> Vec<Vec<Vec<Law>>> {
+    let of_regime = |label| {
+        let inputs: Vec<Inputs> = model
+            .instances(label)
+            .map(|(draw, _, own)| model.emission.next_inputs(&draw.thetas[own]))
+            .collect();
+        (0..inputs[0].laws.len())
+            .map(|series| inputs.iter().map(|inputs| inputs.laws[series]).collect())
+            .collect()
+    };
+    (0..model.regimes).map(of_regime).collect()
+}
+
+/// The regimes' posterior means, and the transition matrix between them.
+pub fn regimes(model: &Switching, names: &[String]) -> (Vec<RegimeForecast>, Vec<Vec<f64>>) {
+    let mean = model.mean_draw();
+    let forecast = |(theta, probability): (&Vec<f64>, &f64)| {
+        let inputs = model.emission.next_inputs(theta);
+        let of_series = |(series, name): (usize, &String)| {
+            (
+                name.clone(),
+                SeriesParameters::new(
+                    &inputs,
+                    model.emission.regression(theta, series),
+                    series,
+                    names,
+                ),
+            )
+        };
+        RegimeForecast {
+            probability: probability.min(1.0),
+            parameters: names.iter().enumerate().map(of_series).collect(),
         }
-    }
-    for row in &mut rows {
-        normalize(row);
-    }
-    rows
+    };
+    (
+        mean.thetas.iter().zip(&mean.forecast).map(forecast).collect(),
+        mean.transition.chunks(model.regimes).map(<[f64]>::to_vec).collect(),
+    )
 }

@@ -20,18 +20,46 @@ pub fn best_chain(
     let regimes = transitions.initial().len();
     let mut chains: Vec<Chain> = incumbent.into_iter().collect();
     for start in 0..if regimes > 1 { STARTS } else { 1 } {
-        work.path = seeded_path(emission, regimes, [1, 3, 8][start % 3], rng);
-        chains.push(Chain::from_path(emission, transitions.clone(), work, rng));
+        chains.push(seeded_chain(
+            emission,
+            transitions.clone(),
+            regimes,
+            [1, 3, 8][start % 3],
+            work,
+            rng,
+        ));
     }
-    let misfits: Vec<f64> = chains
-        .iter_mut()
-        .map(|chain| {
-            let trace: Vec<f64> =
-                (0..TRIAL_SWEEPS).map(|_| chain.sweep(emission, work, rng).1).collect();
-            -trace[TRIAL_SWEEPS / 2..].iter().sum::<f64>()
-        })
-        .collect();
-    chains.swap_remove(argmin(misfits))
+    let best = argmin(chains.iter_mut().map(|chain| -trial(chain, emission, work, rng).0));
+    chains.swap_remove(best)
+}
+
+/// A chain whose first `regimes` slots are in use.
+pub fn seeded_chain(
+    emission: &dyn Emission,
+    transitions: Transitions,
+    regimes: usize,
+    block: usize,
+    work: &mut Workspace,
+    rng: &mut Rng,
+) -> Chain {
+    work.path = seeded_path(emission, regimes, block, rng);
+    Chain::from_path(emission, transitions, work, rng)
+}
+
+/// Runs a chain briefly. Returns its mean log-likelihood and number of regimes in use over the second half.
+pub fn trial(
+    chain: &mut Chain,
+    emission: &dyn Emission,
+    work: &mut Workspace,
+    rng: &mut Rng,
+) -> (f64, f64) {
+    let sweeps = (0..TRIAL_SWEEPS)
+        .map(|_| (chain.sweep(emission, work, rng).1, chain.occupied().count() as f64))
+        .collect::<Vec<_>>();
+    let late = &sweeps[TRIAL_SWEEPS / 2..];
+    late.iter().fold((0.0, 0.0), |mean, sweep| {
+        (mean.0 + sweep.0 / late.len() as f64, mean.1 + sweep.1 / late.len() as f64)
+    })
 }
 
 /// Assigns blocks of `block` rows to regimes, in the manner of k-means++: each regime is fitted to one

@@ -10,12 +10,12 @@ use super::*;
 use crate::math::random::{Rng, categorical, dirichlet_in_place, standard_normal, stream};
 use crate::problem::{Cell, InputSpec, Observation};
 
-fn spec(mut input: Value) -> InputSpec {
+pub fn spec(mut input: Value) -> InputSpec {
     input.as_object_mut().unwrap().entry("series").or_insert(json!(["y"]));
     serde_json::from_value(input).unwrap()
 }
 
-fn history(rows: &[Vec<f64>]) -> History {
+pub fn history(rows: &[Vec<f64>]) -> History {
     let cell = |value: &f64| if value.is_nan() { Cell::MISSING } else { Cell::of(*value) };
     let rows: Vec<_> = rows
         .iter()
@@ -26,7 +26,7 @@ fn history(rows: &[Vec<f64>]) -> History {
     history
 }
 
-fn generate(
+pub fn generate(
     regimes: &[Vec<Law>],
     transition: &[f64],
     length: usize,
@@ -41,11 +41,11 @@ fn generate(
     (0..length).map(row).collect()
 }
 
-fn fit(input: Value, rows: &[Vec<f64>]) -> Model {
+pub fn fit(input: Value, rows: &[Vec<f64>]) -> Model {
     InputModel::default().fit(&spec(input), &history(rows), &mut stream(&[9])).model
 }
 
-fn column(values: impl IntoIterator<Item = f64>) -> Vec<Vec<f64>> {
+pub fn column(values: impl IntoIterator<Item = f64>) -> Vec<Vec<f64>> {
     values.into_iter().map(|value| vec![value]).collect()
 }
 
@@ -53,12 +53,25 @@ const STICKY: [f64; 4] = [0.9, 0.1, 0.1, 0.9];
 
 #[test]
 fn filter_and_path_sampler_equal_enumeration_of_all_paths() {
-    use statrs::distribution::{Continuous, Discrete, Exp, Normal, Poisson};
+    use statrs::distribution::{
+        Continuous, Discrete, Exp, Gamma, LogNormal, NegativeBinomial, Normal, Poisson,
+    };
     let values = [2.0, 9.0, f64::NAN, 1.0, 5.0];
     let thetas = [vec![1.5, 1.0], vec![4.0, 2.0], vec![8.0, 3.0]];
     let (initial, transition) = ([0.2, 0.5, 0.3], [0.7, 0.2, 0.1, 0.3, 0.4, 0.3, 0.05, 0.15, 0.8]);
     type Density = fn(&[f64], f64) -> f64;
-    let families: [(&str, Density); 3] = [
+    let families: [(&str, Density); 6] = [
+        ("gamma", |theta, y| {
+            Gamma::new(theta[1].powi(-2), theta[1].powi(-2) / theta[0]).unwrap().pdf(y)
+        }),
+        ("lognormal", |theta, y| {
+            LogNormal::new(theta[0].ln() - 0.5 * theta[1] * theta[1], theta[1]).unwrap().pdf(y)
+        }),
+        ("negative_binomial", |theta, y| {
+            NegativeBinomial::new(theta[1].powi(-2), 1.0 / (1.0 + theta[0] * theta[1] * theta[1]))
+                .unwrap()
+                .pmf(y as u64)
+        }),
         ("exponential", |theta, y| Exp::new(1.0 / theta[0]).unwrap().pdf(y)),
         ("normal", |theta, y| Normal::new(theta[0], theta[1]).unwrap().pdf(y)),
         ("poisson", |theta, y| Poisson::new(theta[0]).unwrap().pmf(y as u64)),
@@ -81,7 +94,7 @@ fn filter_and_path_sampler_equal_enumeration_of_all_paths() {
         let total: f64 = joints.iter().sum();
 
         let spec = spec(json!({"family": family}));
-        let emission = Independent::new(&[spec.family], &history(&column(values)), &spec);
+        let emission = Independent::new(&[spec.family_of(0)], &history(&column(values)), &spec);
         let (mut filter, mut forecast) = (Filter::default(), initial);
         assert!(
             (filter.run(&emission, 0..5, &thetas, &transition, &mut forecast) - total.ln()).abs()
@@ -148,7 +161,8 @@ fn the_sampler_is_calibrated() {
                 .map(|stay| concentration * (0.5 * stickiness[1] + stay * stickiness[0]));
             transition.chunks_mut(2).for_each(|row| dirichlet_in_place(row, &mut rng));
 
-            let bind = |rows: &[Vec<f64>]| Independent::new(&[spec.family], &history(rows), &spec);
+            let bind =
+                |rows: &[Vec<f64>]| Independent::new(&[spec.family_of(0)], &history(rows), &spec);
             let placeholder = bind(&column([1.0, 2.0]));
             let emission = bind(&generate(
                 &thetas.clone().map(|theta| placeholder.next_inputs(&theta).laws),
@@ -172,7 +186,7 @@ fn the_sampler_is_calibrated() {
             let mut work = Workspace::default();
             work.path = (0..20).map(|row| row % 2).collect();
             let mut chain =
-                Chain::from_path(&emission, Transitions::new(2, None), &mut work, &mut rng);
+                Chain::from_path(&emission, Transitions::new(Some(2), None), &mut work, &mut rng);
             let mut below = [0; 5];
             for sweep in 1..=60 + 30 * (BINS - 1) {
                 chain.sweep(&emission, &mut work, &mut rng);
@@ -305,7 +319,8 @@ fn maximum_likelihood_ends_where_no_parameter_can_improve() {
     );
     let input = json!({"family": "poisson", "regimes": 2, "inference": "mle"});
     let model = fit(input.clone(), &rows);
-    let emission = Independent::new(&[spec(input.clone()).family], &history(&rows), &spec(input));
+    let emission =
+        Independent::new(&[spec(input.clone()).family_of(0)], &history(&rows), &spec(input));
     let ln_likelihood = |[low, high, leave_low, leave_high]: [f64; 4]| {
         let mut start = [leave_high, leave_low].map(|rate| rate / (leave_low + leave_high));
         let transition = [1.0 - leave_low, leave_low, leave_high, 1.0 - leave_high];
@@ -327,7 +342,7 @@ fn maximum_likelihood_ends_where_no_parameter_can_improve() {
     }
 }
 
-fn real_column(file: &str) -> Vec<Vec<f64>> {
+pub fn real_column(file: &str) -> Vec<Vec<f64>> {
     let text = std::fs::read_to_string(
         std::path::Path::new(&std::env::var("REGIMEN_DATA").unwrap()).join(file),
     )

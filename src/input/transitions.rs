@@ -3,16 +3,24 @@
 //! Row j of A is Dirichlet(c·(1 − ρ)·β + c·ρ·δⱼ): ρ is the stickiness, β says where switches lead, and
 //! the concentration c says how alike the rows are. ρ and c are learnt with the auxiliary table counts of
 //! Fox, Sudderth, Jordan and Willsky (2011), so a stream that switches fast does not pay for a sticky prior.
+//!
+//! With a given number of regimes β is uniform. With an unknown one this is their weak-limit sticky HDP-HMM:
+//! among L slots β ~ Dirichlet(γ/L, …, γ/L), which leaves the slots empty that the rows do not need.
 
 use serde::{Deserialize, Serialize};
 use statrs::function::gamma::ln_gamma;
 
 use crate::math::random::{Rng, dirichlet_in_place, slice_step, uniform};
+use crate::math::stats::normalize;
 
 /// The Beta prior of the stickiness. Its mean of 2/3 expects regimes to last.
 pub const STICKINESS_PRIOR: [f64; 2] = [2.0, 1.0];
 /// The median and the log-sd of the lognormal prior of the concentration.
 pub const CONCENTRATION_PRIOR: (f64, f64) = (20.0, 1.0);
+
+/// The rate of the exponential prior of γ.
+const DIVERSITY_PRIOR_RATE: f64 = 2.0;
+pub const MAX_REGIMES: usize = 16;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Transitions {
@@ -21,11 +29,14 @@ pub struct Transitions {
     concentration: f64,
     destinations: Vec<f64>,
     is_learnt: bool,
+    /// γ, if the number of regimes is unknown.
+    diversity: Option<f64>,
 }
 
 impl Transitions {
     /// With `extra_stay`, the prior is fixed at Dirichlet(1, …, 1) plus that much on staying.
-    pub fn new(regimes: usize, extra_stay: Option<f64>) -> Self {
+    pub fn new(count: Option<usize>, extra_stay: Option<f64>) -> Self {
+        let regimes = count.unwrap_or(2);
         let (stickiness, concentration) = match extra_stay {
             Some(extra) => (extra / (regimes as f64 + extra), regimes as f64 + extra),
             None => (0.5, CONCENTRATION_PRIOR.0),
@@ -37,7 +48,38 @@ impl Transitions {
             concentration,
             destinations: vec![even; regimes],
             is_learnt: extra_stay.is_none(),
+            diversity: count.is_none().then_some(DIVERSITY_PRIOR_RATE.recip()),
         }
+    }
+
+    pub fn is_count_open(&self) -> bool {
+        self.diversity.is_some()
+    }
+
+    /// The same hyperparameters over so many slots. It needs an update before its matrix means anything.
+    pub fn resized(&self, slots: usize) -> Self {
+        let even = (slots as f64).recip();
+        Self { matrix: vec![even; slots * slots], destinations: vec![even; slots], ..*self }
+    }
+
+    /// Only these slots, and then so many empty ones.
+    pub fn with_slots(&self, kept: &[usize], added: usize) -> Self {
+        let slots = || kept.iter().map(Some).chain(std::iter::repeat_n(None, added));
+        let mut destinations: Vec<f64> =
+            slots().map(|slot| slot.map_or(1e-3, |&slot| self.destinations[slot])).collect();
+        normalize(&mut destinations);
+        let mut matrix = Vec::new();
+        for from in slots() {
+            let entry = |(to, share): (Option<&usize>, &f64)| {
+                from.zip(to).map_or(1e-3 * share, |(from, to)| {
+                    self.matrix[from * self.destinations.len() + to]
+                })
+            };
+            let mut row: Vec<f64> = slots().zip(&destinations).map(entry).collect();
+            normalize(&mut row);
+            matrix.extend(row);
+        }
+        Self { matrix, destinations, ..*self }
     }
 
     /// The regime probabilities of the first row.
@@ -57,7 +99,7 @@ impl Transitions {
         let mut counts = vec![0; regimes * regimes];
         path.windows(2).for_each(|step| counts[step[0] * regimes + step[1]] += 1);
         if self.is_learnt && regimes > 1 {
-            self.update_hyperparameters(&counts, rng);
+            self.update_hyperparameters(&counts, path[0], rng);
         }
         for (cell, count) in counts.iter().enumerate() {
             self.matrix[cell] = self.prior_weight(cell / regimes, cell % regimes) + *count as f64;
@@ -65,23 +107,50 @@ impl Transitions {
         self.matrix.chunks_exact_mut(regimes).for_each(|row| dirichlet_in_place(row, rng));
     }
 
-    fn update_hyperparameters(&mut self, counts: &[usize], rng: &mut Rng) {
+    fn update_destinations(&mut self, mut arrivals: Vec<f64>, rng: &mut Rng) {
+        let Some(diversity) = self.diversity else { return };
+        let (slots, total) = (arrivals.len() as f64, arrivals.iter().sum::<f64>());
+        // The Dirichlet-multinomial likelihood, with β summed out.
+        let ln_posterior = |ln_gamma_value: f64| {
+            let gamma = ln_gamma_value.exp();
+            let of_slots: f64 = arrivals
+                .iter()
+                .filter(|count| **count > 0.0)
+                .map(|count| ln_gamma(gamma / slots + count) - ln_gamma(gamma / slots))
+                .sum();
+            of_slots + ln_gamma(gamma) - ln_gamma(gamma + total) + ln_gamma_value
+                - DIVERSITY_PRIOR_RATE * gamma
+        };
+        let diversity =
+            *self.diversity.insert(slice_step(diversity.ln(), 3.0, ln_posterior, rng).exp());
+        arrivals.iter_mut().for_each(|count| *count += diversity / slots);
+        dirichlet_in_place(&mut arrivals, rng);
+        self.destinations = arrivals;
+    }
+
+    fn update_hyperparameters(&mut self, counts: &[usize], first: usize, rng: &mut Rng) {
         let regimes = self.destinations.len();
         // A table is a transition that the prior explains, and not the transitions before it.
         let (mut all_tables, mut sticky_tables) = (0.0, 0.0);
+        // The tables that β served, and the first row, which it also chose.
+        let mut arrivals = vec![0.0; regimes];
+        arrivals[first] = 1.0;
         for (cell, &count) in counts.iter().enumerate() {
             let (from, to) = (cell / regimes, cell % regimes);
             let weight = self.prior_weight(from, to);
             let tables = (0..count)
                 .filter(|&seated| uniform(rng) * (weight + seated as f64) <= weight)
                 .count();
+            let sticky = (0..tables)
+                .filter(|_| {
+                    from == to && uniform(rng) * weight < self.concentration * self.stickiness
+                })
+                .count();
             all_tables += tables as f64;
-            if from == to {
-                sticky_tables += (0..tables)
-                    .filter(|_| uniform(rng) * weight < self.concentration * self.stickiness)
-                    .count() as f64;
-            }
+            sticky_tables += sticky as f64;
+            arrivals[to] += (tables - sticky) as f64;
         }
+        self.update_destinations(arrivals, rng);
         let mut shares =
             [STICKINESS_PRIOR[0] + sticky_tables, STICKINESS_PRIOR[1] + all_tables - sticky_tables];
         dirichlet_in_place(&mut shares, rng);

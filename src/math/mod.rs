@@ -2,6 +2,7 @@
 
 pub mod minimize;
 pub mod normal;
+pub mod nuts;
 pub mod random;
 pub mod simd;
 pub mod stats;

@@ -95,6 +95,11 @@ impl Checks {
         self.fail(pointer, unknown_name(what, name, known));
     }
 
+    /// The value, or `None` with its faults noted.
+    pub fn take<T>(&mut self, parsed: Result<T, Vec<FieldError>>) -> Option<T> {
+        parsed.map_err(|faults| self.0.extend(faults)).ok()
+    }
+
     pub fn is_clean(&self) -> bool {
         self.0.is_empty()
     }

@@ -1,5 +1,7 @@
 //! The `input` part of a spec.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -7,6 +9,7 @@ use super::errors::LARGEST_NUMBER;
 use super::{Cell, Checks};
 
 const MAX_SERIES: usize = 100;
+const MAX_REGRESSORS: usize = 100;
 const MAX_REGIMES: usize = 16;
 
 /// The model of the observations.
@@ -16,7 +19,10 @@ pub struct InputSpec {
     /// The names of the observed quantities.
     pub series: Vec<String>,
     #[serde(default)]
-    pub family: FamilyName,
+    pub family: Families,
+    /// For `var`: how many past rows each row depends on; 1 by default. With 0 the series are only correlated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub order: Option<usize>,
     #[serde(default)]
     pub regimes: Regimes,
     #[serde(default)]
@@ -43,15 +49,59 @@ pub enum FamilyName {
     Exponential,
     Normal,
     Poisson,
+    NegativeBinomial,
+    Gamma,
+    Lognormal,
+    /// A vector autoregression over all the series.
+    Var,
+}
+
+/// One family for all series, or one for each by name. A series that is left out gets `auto`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, try_from = "serde_json::Value")]
+pub enum Families {
+    All(FamilyName),
+    Each(BTreeMap<String, FamilyName>),
+}
+
+impl Default for Families {
+    fn default() -> Self {
+        Self::All(FamilyName::Auto)
+    }
+}
+
+/// An untagged enum would hide which name is wrong.
+impl TryFrom<serde_json::Value> for Families {
+    type Error = serde_json::Error;
+
+    fn try_from(value: serde_json::Value) -> Result<Self, Self::Error> {
+        if value.is_object() {
+            serde_json::from_value(value).map(Self::Each)
+        } else {
+            serde_json::from_value(value).map(Self::All)
+        }
+    }
 }
 
 impl FamilyName {
+    pub fn is_count(self) -> bool {
+        matches!(self, Self::Poisson | Self::NegativeBinomial)
+    }
+
+    fn can_be_negative(self) -> bool {
+        matches!(self, Self::Auto | Self::Normal | Self::Var)
+    }
+
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Auto => "auto",
             Self::Exponential => "exponential",
             Self::Normal => "normal",
             Self::Poisson => "poisson",
+            Self::NegativeBinomial => "negative_binomial",
+            Self::Gamma => "gamma",
+            Self::Lognormal => "lognormal",
+            Self::Var => "var",
         }
     }
 }
@@ -68,6 +118,12 @@ pub enum Regimes {
 #[serde(rename_all = "snake_case")]
 pub enum Auto {
     Auto,
+}
+
+impl Regimes {
+    pub fn count(self) -> Option<usize> {
+        if let Self::Count(count) = self { Some(count) } else { None }
+    }
 }
 
 impl Default for Regimes {
@@ -179,7 +235,62 @@ impl PriorLaw {
 }
 
 impl InputSpec {
-    pub(super) fn check(&self, checks: &mut Checks) {
+    pub fn family_of(&self, series: usize) -> FamilyName {
+        match &self.family {
+            Families::All(family) => *family,
+            Families::Each(families) => {
+                families.get(&self.series[series]).copied().unwrap_or_default()
+            }
+        }
+    }
+
+    fn all_families(&self, test: impl Fn(FamilyName) -> bool) -> bool {
+        (0..self.series.len()).all(|series| test(self.family_of(series)))
+    }
+
+    fn complete_families(&mut self, checks: &mut Checks) {
+        if let Families::Each(families) = &self.family {
+            for (name, family) in families.iter().take(2 * MAX_SERIES) {
+                let pointer = format!("/input/family/{}", super::errors::escape(name));
+                checks.require(
+                    *family != FamilyName::Var,
+                    &pointer,
+                    "`var` models all the series together: write `\"family\": \"var\"`",
+                );
+                if !self.series.contains(name) {
+                    checks.unknown(
+                        &pointer,
+                        "series",
+                        name,
+                        &self.series.iter().map(String::as_str).collect::<Vec<_>>(),
+                    );
+                }
+            }
+        }
+        if self.family != Families::All(FamilyName::Var) {
+            return checks.require(
+                self.order.is_none(),
+                "/input/order",
+                "needs `\"family\": \"var\"`",
+            );
+        }
+        let order = *self.order.get_or_insert(1);
+        checks.count("/input/order", order, 0..=24);
+        let is_small = self.series.len().saturating_mul(order) <= MAX_REGRESSORS;
+        checks.require(
+            is_small,
+            "/input/order",
+            format!("the order times the number of series must be at most {MAX_REGRESSORS}"),
+        );
+        checks.require(
+            self.prior.mean.is_none(),
+            "/input/prior/mean",
+            "`var` takes no prior of the mean",
+        );
+    }
+
+    pub(super) fn complete(&mut self, checks: &mut Checks) {
+        self.complete_families(checks);
         checks.require(
             (1..=MAX_SERIES).contains(&self.series.len()),
             "/input/series",
@@ -204,19 +315,19 @@ impl InputSpec {
             checks.count("/input/regimes", count, 1..=MAX_REGIMES);
         }
         checks.count("/input/window", self.window, 40..=100_000);
-        let is_normal = self.family == FamilyName::Normal;
+        let is_normal = self.all_families(|family| family == FamilyName::Normal);
         if let Some(sd) = self.fixed.sd {
             checks.positive("/input/fixed/sd", sd);
             checks.require(
-                is_normal,
+                is_normal || self.order.is_some(),
                 "/input/fixed/sd",
-                "a known sd needs `\"family\": \"normal\"`",
+                "a known sd needs the family `normal` or `var`",
             );
         }
         if let Some(law) = self.prior.mean {
             law.check("/input/prior/mean", !is_normal, checks);
             checks.require(
-                self.family != FamilyName::Auto,
+                self.all_families(|family| family != FamilyName::Auto),
                 "/input/prior/mean",
                 "a prior needs a named `family`",
             );
@@ -237,12 +348,17 @@ impl InputSpec {
         );
         if let Some(stickiness) = self.prior.stickiness {
             checks.non_negative("/input/prior/stickiness", stickiness);
+            checks.require(
+                self.regimes.count().is_some(),
+                "/input/prior/stickiness",
+                "needs a given number of `regimes`",
+            );
         }
     }
 
     /// Says why a cell cannot come from the series' family.
-    pub(super) fn check_cell(&self, _series: usize, cell: &Cell) -> Result<(), String> {
-        let family = self.family;
+    pub(super) fn check_cell(&self, series: usize, cell: &Cell) -> Result<(), String> {
+        let family = self.family_of(series);
         if cell.censored || cell.exposure != 1.0 {
             return Err("censored values and exposures are not supported".to_owned());
         }
@@ -250,13 +366,13 @@ impl InputSpec {
         if !value.is_finite() || value.abs() > LARGEST_NUMBER {
             return Err(format!("{value:e} is not a finite number between -1e100 and 1e100"));
         }
-        if value < 0.0 && matches!(family, FamilyName::Exponential | FamilyName::Poisson) {
+        if value < 0.0 && !family.can_be_negative() {
             return Err(format!(
                 "{value} is negative, which the {} family cannot be; correct it, or use the normal family",
                 family.as_str()
             ));
         }
-        if value.fract() != 0.0 && family == FamilyName::Poisson {
+        if value.fract() != 0.0 && family.is_count() {
             return Err(format!(
                 "{value} is not a whole number, which the {} family needs; correct it, or use another family",
                 family.as_str()

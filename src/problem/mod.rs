@@ -11,7 +11,7 @@ mod spec;
 mod variable;
 
 pub use errors::{Checks, FieldError, parse_at};
-pub use input::{FamilyName, Inference, InputSpec, PriorLaw, Regimes};
+pub use input::{FamilyName, Inference, InputSpec, PriorLaw};
 pub use observation::{Cell, Observation};
 pub use search::{
     AcquisitionName, Budget, OptimizerKind, OptimizerSpec, OutputConstraint, Risk, Sense,

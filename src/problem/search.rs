@@ -4,12 +4,14 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Checks, Spec, VariableKind};
-use crate::simulate::InputScale;
+use crate::simulate::{Drive, InputScale, SimulatorSpec};
 
 const MAX_OUTPUT_CONSTRAINTS: usize = 8;
 /// The most alternatives that selection takes, and the most for which it is the default.
 const MAX_ALTERNATIVES: usize = 1000;
 const SHORT_LIST: usize = 12;
+/// The most values that the paths of one call may hold.
+const MAX_PATH_VALUES: usize = 2_000_000;
 
 /// How much simulation a problem may spend. Every field has a default that suits the simulator.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -134,9 +136,15 @@ pub enum OptimizerKind {
     Ego,
     /// Ranking and selection among a short list of alternatives, by optimal computing budget allocation.
     Selection,
+    /// Stochastic gradient descent on scenario paths, for cheap simulators with many variables.
+    Spsa,
 }
 
 impl OptimizerKind {
+    pub(super) fn needs_paths(self) -> bool {
+        self == Self::Spsa
+    }
+
     fn models_a_surface(self) -> bool {
         matches!(self, Self::Gp | Self::Rsobso | Self::AggregatedEi | Self::Ego)
     }
@@ -147,13 +155,6 @@ impl Spec {
     /// user left a field out.
     pub(super) fn complete_search(&mut self, is_given: impl Fn(&str) -> bool, checks: &mut Checks) {
         let simulator = self.simulator.get();
-        if !is_given("/budget/initial_points") {
-            self.budget.initial_points = self.budget.initial_points.max(2 * self.decision.len());
-        }
-        if !is_given("/budget/replications") {
-            self.budget.replications = simulator.default_replications();
-        }
-        self.budget.check(checks);
         if let Some(sense) = simulator.sense() {
             let contradicts = is_given("/objective/sense") && self.objective.sense != sense;
             checks.require(
@@ -167,6 +168,43 @@ impl Spec {
         if checks.is_clean() {
             self.complete_optimizer(is_given("/optimizer/kind"), checks);
         }
+        self.complete_budget(is_given, checks);
+    }
+
+    fn complete_budget(&mut self, is_given: impl Fn(&str) -> bool, checks: &mut Checks) {
+        let variables = self.decision.len();
+        let is_cheap = self.external().is_none();
+        let (evaluations, replications) = match (self.optimizer.kind, self.path_length()) {
+            (OptimizerKind::Spsa, _) if is_cheap => {
+                (400 + 40 * variables, self.simulator.get().default_batch())
+            }
+            (OptimizerKind::Spsa, _) => (100 + 20 * variables, 10),
+            (_, Some(horizon)) if is_cheap => {
+                (40, (20_000 / horizon.max(1) / self.input.series.len().max(1)).clamp(20, 1000))
+            }
+            _ => (30, self.simulator.get().default_replications()),
+        };
+        let Budget { initial_points, evaluations: calls, replications: each, .. } =
+            &mut self.budget;
+        for (field, value, default) in [
+            ("initial_points", initial_points, (2 * variables).max(10)),
+            ("evaluations", calls, evaluations),
+            ("replications", each, replications),
+        ] {
+            if !is_given(&format!("/budget/{field}")) {
+                *value = default;
+            }
+        }
+        self.budget.check(checks);
+        let values =
+            [self.budget.replications, self.path_length().unwrap_or(0), self.input.series.len()]
+                .into_iter()
+                .fold(1, usize::saturating_mul);
+        checks.require(
+            values <= MAX_PATH_VALUES,
+            "/budget/replications",
+            format!("replications × horizon × series must be at most {MAX_PATH_VALUES}"),
+        );
     }
 
     fn check_objective(&self, checks: &mut Checks) {
@@ -215,6 +253,22 @@ impl Spec {
         if !is_given && is_plain && is_short_list && self.optimizer.acquisition.is_none() {
             self.optimizer.kind = OptimizerKind::Selection;
         }
+        let drive = self.simulator.get().drive(&self.input);
+        let has_choice = self.decision.iter().any(|variable| variable.kind == VariableKind::Choice);
+        // A Gaussian process needs many calls in many dimensions, and is no use when calls cost nothing.
+        let suits_descent = match &self.simulator {
+            SimulatorSpec::Production(_) => true,
+            SimulatorSpec::Portfolio(_) => self.decision.len() > 3,
+            _ => drive != Drive::Parameters && self.decision.len() > 10,
+        };
+        if !is_given
+            && is_plain
+            && suits_descent
+            && !has_choice
+            && self.optimizer.acquisition.is_none()
+        {
+            self.optimizer.kind = OptimizerKind::Spsa;
+        }
         let OptimizerSpec { kind, acquisition } = self.optimizer;
         checks.require(
             is_plain || kind.models_a_surface(),
@@ -241,6 +295,19 @@ impl Spec {
             "/optimizer/kind",
             advice,
         );
+        let advice = "it runs on scenario paths: give `inventory_ss` a `horizon`, or an external simulator `\"input\": \"paths\"`";
+        checks.require(
+            !kind.needs_paths() || drive != Drive::Parameters,
+            "/optimizer/kind",
+            advice,
+        );
+        checks.require(
+            kind != OptimizerKind::Spsa || !has_choice,
+            "/optimizer/kind",
+            "`spsa` needs ordered variables, and a choice has no order",
+        );
+        let is_averaged = self.path_length().is_some() && self.objective.risk != Risk::default();
+        checks.require(!is_averaged, "/objective/risk", "CVaR is over regimes and parameters, which scenario paths mix; it needs a simulator that runs on parameters");
         let features = space.feature_ranges().len();
         checks.require(
             !kind.models_a_surface() || features <= 200,

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::decisions::LinearConstraint;
 use super::search::ObjectiveSpec;
 use super::{Budget, Cell, Checks, FieldError, InputSpec, OptimizerSpec, Variable, parse_at};
-use crate::simulate::{OBJECTIVE, Outputs, SimulatorSpec};
+use crate::simulate::{Drive, OBJECTIVE, Outputs, SimulatorSpec};
 
 /// Everything that defines a problem. Only `input.series` and `simulator` are required.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -47,7 +47,7 @@ impl Spec {
         }
         let mut spec: Self = parse_at("", document)?;
         let mut checks = Checks::default();
-        spec.input.check(&mut checks);
+        spec.input.complete(&mut checks);
         spec.simulator.get().check(&spec.input, &mut checks);
         spec.complete_decision(&mut checks);
         spec.complete_search(|pointer| document.pointer(pointer).is_some(), &mut checks);
@@ -60,6 +60,23 @@ impl Spec {
             SimulatorSpec::External(external) => Some(&external.name),
             _ => None,
         }
+    }
+
+    /// The periods in each scenario path, if the search runs on paths and not on input parameters.
+    pub fn path_length(&self) -> Option<usize> {
+        match self.simulator.get().drive(&self.input) {
+            Drive::Paths(horizon) => Some(horizon),
+            Drive::Either if self.optimizer.kind.needs_paths() => Some(1),
+            Drive::Either | Drive::Parameters => None,
+        }
+    }
+
+    /// Checks a state that the caller reports.
+    pub fn parse_state(&self, state: &Value) -> Result<Map<String, Value>, Vec<FieldError>> {
+        let fields = parse_at("/state", state)?;
+        let mut checks = Checks::default();
+        self.simulator.get().read_state(&self.input, state, &mut checks);
+        checks.finish().map(|()| fields)
     }
 
     /// This spec with some fields of its budget replaced.

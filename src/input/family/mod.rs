@@ -1,6 +1,9 @@
 //! Distributions of one series within a regime. A new one is a file here and a line in [`bind`].
 
 mod exponential;
+mod gamma;
+mod lognormal;
+mod negative_binomial;
 mod normal;
 mod poisson;
 mod series;
@@ -9,7 +12,7 @@ pub use series::SeriesModel;
 
 use super::Law;
 use super::prior::{DataScale, Prior};
-use crate::problem::{Cell, FamilyName, InputSpec};
+use crate::problem::{Cell, FamilyName, InputSpec, PriorLaw};
 
 /// Every family is described by its mean and, if it has a second parameter, a spread.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,12 +28,23 @@ pub struct Datum {
     pub prepared: f64,
 }
 
+impl Datum {
+    /// A positive value with its log.
+    fn with_log(value: f64, scale: &DataScale) -> Self {
+        let value = value.max(scale.near_zero);
+        Self { value, prepared: value.ln() }
+    }
+}
+
 pub trait Family: Send + Sync + 'static {
     /// All that the likelihood needs to know of a set of values.
     type Summary: Default;
 
-    fn prepare(_value: f64) -> f64 {
-        0.0
+    /// A family without one is also sampled by NUTS, and its estimates are polished numerically.
+    const HAS_CONJUGATE_PRIOR: bool = true;
+
+    fn datum(value: f64, _scale: &DataScale) -> Datum {
+        Datum { value, prepared: 0.0 }
     }
 
     /// The default priors of the mean and of the spread.
@@ -64,10 +78,36 @@ impl Totals {
     }
 }
 
+/// Centred on the data, with twice their variance, but no more skewed than an exponential. `least` is a floor on
+/// the centre, and on the variance for counts.
+fn positive_mean_prior(scale: &DataScale, least: f64) -> Prior {
+    let typical = scale.mean.max(0.5 * scale.size_biased_mean()).max(least);
+    let variance = (scale.sd * scale.sd).max(if least > 0.0 { typical } else { 0.0 });
+    let shape = (typical * typical / (2.0 * variance)).max(1.0);
+    Prior::new(
+        PriorLaw::Gamma { shape, rate: shape / typical },
+        1e-9 * typical,
+        10.0 * typical + scale.max,
+    )
+}
+
+/// For a spread that has no unit. Below the floor, the likelihood's terms would cancel to noise.
+fn relative_spread_prior(typical: f64) -> Prior {
+    let median = typical.clamp(1e-4, 1.5);
+    Prior::new(PriorLaw::Lognormal { median, log_sd: 0.8 }, (0.01 * median).max(3e-5), 4.0)
+}
+
 pub fn bind(family: FamilyName, cells: &[Cell], spec: &InputSpec) -> Box<dyn SeriesModel> {
     match family {
         FamilyName::Exponential => series::bind::<exponential::Exponential>(cells, spec),
-        FamilyName::Normal | FamilyName::Auto => series::bind::<normal::Normal>(cells, spec),
+        FamilyName::Gamma => series::bind::<gamma::Gamma>(cells, spec),
+        FamilyName::Lognormal => series::bind::<lognormal::Lognormal>(cells, spec),
+        FamilyName::NegativeBinomial => {
+            series::bind::<negative_binomial::NegativeBinomial>(cells, spec)
+        }
+        FamilyName::Normal | FamilyName::Var | FamilyName::Auto => {
+            series::bind::<normal::Normal>(cells, spec)
+        }
         FamilyName::Poisson => series::bind::<poisson::Poisson>(cells, spec),
     }
 }

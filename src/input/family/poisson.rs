@@ -1,30 +1,27 @@
+use statrs::function::factorial::ln_factorial;
 use statrs::function::gamma::ln_gamma;
 
-use super::{DataScale, Datum, Family, Law, Parameters, Prior, Totals};
-use crate::problem::PriorLaw;
+use super::{DataScale, Datum, Family, Law, Parameters, Prior, Totals, positive_mean_prior};
 
 pub struct Poisson;
 
 impl Family for Poisson {
     type Summary = Totals;
 
-    /// ln y!
-    fn prepare(value: f64) -> f64 {
-        ln_gamma(value + 1.0)
+    /// With ln y!.
+    fn datum(value: f64, _: &DataScale) -> Datum {
+        Datum {
+            value,
+            prepared: if value < 171.0 {
+                ln_factorial(value as u64)
+            } else {
+                ln_gamma(value + 1.0)
+            },
+        }
     }
 
-    /// Centred on the data, with twice their variance, but no more skewed than an exponential.
     fn priors(scale: &DataScale) -> (Prior, Option<Prior>) {
-        let typical = scale.mean.max(0.5 * scale.size_biased_mean()).max(0.5);
-        let shape = (typical * typical / (2.0 * (scale.sd * scale.sd).max(typical))).max(1.0);
-        (
-            Prior::new(
-                PriorLaw::Gamma { shape, rate: shape / typical },
-                1e-9 * typical,
-                10.0 * typical + scale.max,
-            ),
-            None,
-        )
+        (positive_mean_prior(scale, 0.5), None)
     }
 
     fn ln_density(Parameters { mean, .. }: Parameters) -> impl Fn(&Datum) -> f64 {

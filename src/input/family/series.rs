@@ -4,12 +4,18 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 use super::{DataScale, Datum, Family, Law, Parameters, Prior};
-use crate::math::random::Rng;
+use crate::math::nuts::nuts_step;
+use crate::math::random::{Rng, uniform};
 use crate::math::simd::vectorized;
 use crate::problem::{Cell, InputSpec};
 
+/// The share of updates that NUTS makes where it applies. Its steps are short, so slice steps, which can cross
+/// the whole prior, remain for when a regime's rows change.
+const NUTS_SHARE: f64 = 0.25;
+
 /// The [`Emission`](crate::input::emission::Emission) methods, for one series.
 pub trait SeriesModel: Send + Sync {
+    fn parameter_count(&self) -> usize;
     fn add_log_likelihoods(&self, parameters: Parameters, rows: Range<usize>, sums: &mut [f64]);
     fn estimate(&self, members: &[usize], weights: Option<&[f64]>) -> Parameters;
     fn update(&self, parameters: Parameters, members: &[usize], rng: &mut Rng) -> Parameters;
@@ -32,9 +38,8 @@ pub fn bind<F: Family>(cells: &[Cell], spec: &InputSpec) -> Box<dyn SeriesModel>
     let mut scale = DataScale::of(&values);
     scale.sd = scale.sd.max(spec.fixed.sd.unwrap_or(0.0));
     let (mean_prior, spread_prior) = F::priors(&scale);
-    let datum = |cell: &Cell| Datum {
-        value: cell.value.unwrap_or(f64::NAN),
-        prepared: cell.value.map_or(0.0, F::prepare),
+    let datum = |cell: &Cell| {
+        cell.value.map_or(Datum { value: f64::NAN, prepared: 0.0 }, |value| F::datum(value, &scale))
     };
     let mut series = Series::<F> {
         data: cells.iter().map(datum).collect(),
@@ -50,6 +55,39 @@ pub fn bind<F: Family>(cells: &[Cell], spec: &InputSpec) -> Box<dyn SeriesModel>
 }
 
 impl<F: Family> Series<F> {
+    /// Moves both parameters at once, on the log scale.
+    fn joint_step(
+        &self,
+        from: Parameters,
+        summary: &F::Summary,
+        count: f64,
+        spread_prior: Prior,
+        rng: &mut Rng,
+    ) -> Parameters {
+        let ln_posterior = |logs: [f64; 2]| {
+            let [mean, spread] = logs.map(f64::exp);
+            match self.mean_prior.ln_density(mean) + spread_prior.ln_density(spread) {
+                f64::NEG_INFINITY => f64::NEG_INFINITY,
+                ln_prior => {
+                    ln_prior
+                        + logs[0]
+                        + logs[1]
+                        + F::ln_likelihood(summary, Parameters { mean, spread })
+                }
+            }
+        };
+        let fit = F::estimate(summary);
+        let typical = F::law(Parameters {
+            mean: self.mean_prior.clamp(fit.mean),
+            spread: spread_prior.clamp(fit.spread),
+        });
+        let scales =
+            [(typical.sd() / typical.mean()).min(3.0) / count.sqrt(), count.sqrt().recip()];
+        let [mean, spread] =
+            nuts_step([from.mean.ln(), from.spread.ln()], scales, &ln_posterior, rng).map(f64::exp);
+        Parameters { mean, spread }
+    }
+
     /// The summary of these rows' values, and their total weight.
     fn summarize(&self, members: &[usize], weights: Option<&[f64]>) -> (F::Summary, f64) {
         let (mut summary, mut total) = (F::Summary::default(), 0.0);
@@ -65,6 +103,10 @@ impl<F: Family> Series<F> {
 }
 
 impl<F: Family> SeriesModel for Series<F> {
+    fn parameter_count(&self) -> usize {
+        1 + usize::from(self.spread_prior.is_some())
+    }
+
     fn add_log_likelihoods(&self, parameters: Parameters, rows: Range<usize>, sums: &mut [f64]) {
         let ln_density = F::ln_density(parameters);
         vectorized(
@@ -84,7 +126,18 @@ impl<F: Family> SeriesModel for Series<F> {
         let spread = self.spread_prior.map_or(self.pooled.spread, |prior| {
             prior.clamp(if count > 2.0 { fit.spread } else { self.pooled.spread })
         });
-        Parameters { mean: self.mean_prior.clamp(fit.mean), spread }
+        let fit = Parameters { mean: self.mean_prior.clamp(fit.mean), spread };
+        match self.spread_prior {
+            Some(prior) if !F::HAS_CONJUGATE_PRIOR && weights.is_some() && count > 2.0 => {
+                Parameters {
+                    spread: prior.maximize(|spread| {
+                        F::ln_likelihood(&summary, Parameters { spread, ..fit })
+                    }),
+                    ..fit
+                }
+            }
+            _ => fit,
+        }
     }
 
     /// Given the summary, each evaluation of the likelihood costs a few operations, so slice sampling
@@ -95,7 +148,19 @@ impl<F: Family> SeriesModel for Series<F> {
         members: &[usize],
         rng: &mut Rng,
     ) -> Parameters {
-        let (summary, _) = self.summarize(members, None);
+        let (summary, count) = self.summarize(members, None);
+        if let Some(spread_prior) = self
+            .spread_prior
+            .filter(|_| !F::HAS_CONJUGATE_PRIOR && count >= 8.0 && uniform(rng) < NUTS_SHARE)
+        {
+            return self.joint_step(
+                Parameters { mean, spread },
+                &summary,
+                count,
+                spread_prior,
+                rng,
+            );
+        }
         let mean = self.mean_prior.step(
             mean,
             |mean| F::ln_likelihood(&summary, Parameters { mean, spread }),

@@ -1,0 +1,107 @@
+//! Starts and jumps for a chain whose number of regimes is unknown.
+//!
+//! The Gibbs sampler of the weak-limit HDP-HMM can open and close regimes, but slowly. So rival chains with
+//! other counts race it now and then, and the one of the best penalised likelihood carries on.
+
+use super::chain::{Chain, Workspace};
+use super::emission::Emission;
+use super::start::{seeded_chain, trial};
+use super::transitions::{MAX_REGIMES, Transitions};
+use crate::math::random::Rng;
+
+const STARTS: [usize; 3] = [1, 3, 8];
+/// The most regimes that a fresh chain starts with.
+pub const MAX_STARTING: usize = 8;
+/// The lengths of the latest stretches that are tried as a new regime.
+pub const NOVEL_STRETCHES: [usize; 5] = [1, 2, 4, 7, 10];
+
+/// The cost of so many regimes, in log-likelihood, after Schwarz. Most pairs of regimes see few switches, so a
+/// transition counts as half a parameter.
+pub fn penalty(emission: &dyn Emission, regimes: f64) -> f64 {
+    0.5 * (emission.rows() as f64).ln()
+        * regimes
+        * (emission.parameter_count() as f64 + 0.5 * (regimes - 1.0))
+}
+
+fn scored(
+    mut chain: Chain,
+    emission: &dyn Emission,
+    work: &mut Workspace,
+    rng: &mut Rng,
+) -> (f64, Chain) {
+    let (ln_likelihood, occupied) = trial(&mut chain, emission, work, rng);
+    (ln_likelihood - penalty(emission, occupied), chain)
+}
+
+/// The best of the incumbent and of fresh chains with 1, 2, … regimes, until two more bring no gain.
+pub fn best_chain(
+    emission: &dyn Emission,
+    prior: &Transitions,
+    incumbent: Option<Chain>,
+    work: &mut Workspace,
+    rng: &mut Rng,
+) -> Chain {
+    let mut fresh = |regimes: usize, block: usize| {
+        scored(
+            seeded_chain(emission, prior.resized(regimes + 1), regimes, block, work, rng),
+            emission,
+            work,
+            rng,
+        )
+    };
+    let (mut best, mut best_count) = (fresh(1, 1), 1);
+    for regimes in 2..=MAX_STARTING.min(emission.rows() / 3) {
+        for block in STARTS {
+            let rival = fresh(regimes, block);
+            if rival.0 > best.0 + 1.0 {
+                (best, best_count) = (rival, regimes);
+            }
+        }
+        if regimes >= best_count + 2 {
+            break;
+        }
+    }
+    incumbent
+        .map(|chain| scored(chain, emission, work, rng))
+        .filter(|incumbent| incumbent.0 > best.0)
+        .unwrap_or(best)
+        .1
+}
+
+/// A chain in which the latest rows open a new regime, if they fit no known one and it wins the race.
+pub fn with_novel_regime(
+    chain: &Chain,
+    emission: &dyn Emission,
+    work: &mut Workspace,
+    rng: &mut Rng,
+) -> Option<Chain> {
+    let (rows, regimes) = (emission.rows(), chain.thetas.len());
+    let gain = |length: usize| {
+        let fit_of = |theta: &[f64]| {
+            let mut sums = vec![0.0; length];
+            emission.add_log_likelihoods(theta, rows - length..rows, &mut sums);
+            sums
+        };
+        let known: Vec<Vec<f64>> =
+            chain.occupied().map(|regime| fit_of(&chain.thetas[regime])).collect();
+        let novel = fit_of(&emission.estimate(&(rows - length..rows).collect::<Vec<_>>(), None));
+        novel
+            .iter()
+            .enumerate()
+            .map(|(row, fit)| fit - known.iter().map(|fits| fits[row]).fold(f64::MIN, f64::max))
+            .sum::<f64>()
+    };
+    let gains = NOVEL_STRETCHES
+        .into_iter()
+        .filter(|length| 2 * length <= rows)
+        .map(|length| (gain(length), length));
+    let (_, length) = gains
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .filter(|(gain, _)| *gain > penalty(emission, 1.0) + 2.0 && regimes < MAX_REGIMES)?;
+    let (incumbent, _) = scored(chain.clone(), emission, work, rng);
+    work.path[rows - length..].fill(regimes);
+    let born = Chain::from_path(emission, chain.transitions.resized(regimes + 1), work, rng);
+    Some(scored(born, emission, work, rng))
+        .filter(|(score, _)| *score > incumbent)
+        .map(|(_, chain)| chain)
+}
