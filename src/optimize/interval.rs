@@ -3,8 +3,9 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::input::Paths;
 use crate::math::normal;
-use crate::math::stats::{extent, invert_rising};
+use crate::math::stats::{Moments, extent, invert_rising};
 
 const LEVEL: f64 = 0.9;
 
@@ -27,7 +28,40 @@ pub struct NoisyDraw {
     pub noise: f64,
 }
 
+/// From an output on each path: the mean of each group of paths that share a posterior draw.
+fn draws_of_paths(values: &[f64]) -> Vec<NoisyDraw> {
+    let groups: Vec<Moments> = values
+        .chunks(Paths::group_size(values.len()))
+        .map(|group| Moments::of(group.iter().copied()))
+        .collect();
+    let within = groups.iter().map(|group| (group.count - 1) as f64 * group.variance).sum::<f64>()
+        / (values.len() - groups.len()).max(1) as f64;
+    groups
+        .iter()
+        .map(|group| NoisyDraw {
+            weight: group.count as f64,
+            mean: group.mean,
+            noise: within / group.count as f64,
+        })
+        .collect()
+}
+
+/// An unbiased, and so possibly negative, estimate of the variance of the expected output between posterior draws.
+pub(super) fn variance_between_draws(values: &[f64]) -> f64 {
+    let draws = draws_of_paths(values);
+    if draws.len() > 1 {
+        Moments::of(draws.iter().map(|draw| draw.mean)).variance - draws[0].noise
+    } else {
+        0.0
+    }
+}
+
 impl Estimate {
+    /// From an output on each path.
+    pub fn of_paths(values: &[f64]) -> Self {
+        Self::of_noisy_draws(&draws_of_paths(values))
+    }
+
     /// Noise spreads the draws out, so they are first shrunk to the variance that it leaves unexplained.
     pub fn of_noisy_draws(draws: &[NoisyDraw]) -> Self {
         let total: f64 = draws.iter().map(|draw| draw.weight).sum();

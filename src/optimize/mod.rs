@@ -5,7 +5,9 @@ mod appraisal;
 pub mod descent;
 mod gp;
 mod interval;
+mod on_paths;
 mod selection;
+mod spsa;
 
 use std::sync::Arc;
 
@@ -14,16 +16,21 @@ pub use gp::compare;
 pub use interval::{Estimate, NoisyDraw};
 use serde::{Deserialize, Serialize};
 
-use crate::input::{Belief, Inputs};
+use crate::input::Belief;
 use crate::math::random::Rng;
 use crate::problem::{OptimizerKind, Space, Spec};
-use crate::simulate::{Job, Simulation};
+use crate::simulate::{Job, JobInput, Outputs, Simulation};
+
+/// Simulations that a search without a Gaussian process remembers, for later questions about other decisions.
+const REMEMBERED: usize = 400;
 
 /// A simulator call that an optimizer wants.
 pub struct Proposal {
     pub decision: Vec<f64>,
-    pub input: Inputs,
+    pub input: JobInput,
     pub replications: usize,
+    /// Calls with the same index get the same seed: common random numbers.
+    pub seed_index: usize,
 }
 
 pub struct Recommendation {
@@ -43,8 +50,8 @@ pub trait Optimizer: Send {
     /// The call with this number, while those `pending` are still out. `None` if results must come first.
     fn ask(&mut self, evaluation: usize, pending: &[Job]) -> Option<Proposal>;
 
-    /// Takes a result, good or failed.
-    fn tell(&mut self, simulation: &Simulation);
+    /// Takes a result. Unless the call failed, it comes with each replication's outputs.
+    fn tell(&mut self, simulation: &Simulation, outputs: Option<&Outputs>);
 
     /// The best decision given the results so far, and what later stages should know.
     fn conclude(self: Box<Self>) -> Result<(Recommendation, Memory), String>;
@@ -77,11 +84,13 @@ pub struct Task {
 }
 
 pub fn start(task: Task) -> Box<dyn Optimizer> {
-    match task.spec.optimizer.kind {
-        OptimizerKind::Gp
-        | OptimizerKind::Rsobso
-        | OptimizerKind::AggregatedEi
-        | OptimizerKind::Ego => Box::new(gp::Search::new(task)),
-        OptimizerKind::Selection => Box::new(selection::Selection::new(task)),
+    let on_parameters: fn(Task) -> Box<dyn Optimizer> = match task.spec.optimizer.kind {
+        OptimizerKind::Selection => |task| Box::new(selection::Selection::new(task)),
+        _ => |task| Box::new(gp::Search::new(task)),
+    };
+    match (task.spec.optimizer.kind, task.spec.path_length()) {
+        (OptimizerKind::Spsa, Some(horizon)) => Box::new(spsa::Spsa::new(task, horizon)),
+        (_, Some(horizon)) => Box::new(on_paths::OnPaths::new(task, horizon, on_parameters)),
+        (_, None) => on_parameters(task),
     }
 }

@@ -5,15 +5,14 @@
 //! same order, from the median outwards, so that their effect largely cancels between alternatives.
 
 use super::{Appraisal, Estimate, Memory, Optimizer, Proposal, Recommendation, Task};
+use crate::input::Inputs;
 use crate::math::normal;
 use crate::math::stats::{Moments, argmin};
 use crate::problem::alternatives;
-use crate::simulate::{Job, OBJECTIVE, Simulation};
+use crate::simulate::{Job, JobInput, OBJECTIVE, Outputs, Simulation};
 
 /// Posterior draws that stand for each regime; a power of two.
 const DRAWS: usize = 32;
-/// Simulations that are remembered for later questions about other decisions.
-const REMEMBERED: usize = 400;
 
 pub struct Selection {
     task: Task,
@@ -73,10 +72,12 @@ impl Selection {
         }
     }
 
-    fn cell_of(&self, decision: &[f64], input: &crate::input::Inputs) -> Option<usize> {
+    fn cell_of(&self, decision: &[f64], input: Option<&Inputs>) -> Option<usize> {
         let alternative = self.alternatives.iter().position(|known| known == decision)?;
         let regime = self.draws.iter().position(|draws| {
-            draws.iter().any(|&draw| self.task.belief.components[draw].inputs == *input)
+            draws.iter().any(|&draw| {
+                input.is_none_or(|input| self.task.belief.components[draw].inputs == *input)
+            })
         })?;
         Some(alternative * self.draws.len() + regime)
     }
@@ -181,7 +182,7 @@ impl Optimizer for Selection {
             self.cells.iter().map(|cell| cell.calls.len() + cell.failures).collect();
         pending
             .iter()
-            .filter_map(|job| self.cell_of(&job.decision, &job.input))
+            .filter_map(|job| self.cell_of(&job.decision, job.input.parameters()))
             .for_each(|cell| calls[cell] += 1);
         // One replication shows no variance, so then each cell needs two calls.
         let first_calls = if self.task.spec.budget.replications > 1 { 1 } else { 2 };
@@ -198,15 +199,20 @@ impl Optimizer for Selection {
         let rank = (calls[cell] % (DRAWS - 1) + 1).reverse_bits() >> (usize::BITS - DRAWS.ilog2());
         Some(Proposal {
             decision: self.alternatives[cell / self.draws.len()].clone(),
-            input: self.task.belief.components[self.draws[cell % self.draws.len()][rank]]
-                .inputs
-                .clone(),
+            input: JobInput::Parameters(
+                self.task.belief.components[self.draws[cell % self.draws.len()][rank]]
+                    .inputs
+                    .clone(),
+            ),
+            seed_index: evaluation,
             replications: self.task.spec.budget.replications,
         })
     }
 
-    fn tell(&mut self, simulation: &Simulation) {
-        let Some(cell) = self.cell_of(&simulation.decision, &simulation.input) else { return };
+    fn tell(&mut self, simulation: &Simulation, _: Option<&Outputs>) {
+        let Some(cell) = self.cell_of(&simulation.decision, simulation.input.as_ref()) else {
+            return;
+        };
         let Task { spec, space, memory, .. } = &mut self.task;
         memory.gp.record(spec, space, simulation);
         match simulation.outputs.get(OBJECTIVE) {
@@ -247,7 +253,7 @@ impl Optimizer for Selection {
             probability_of_correct_selection: Some(chance_of_being_best(best, &standings)),
             ..objective.into()
         };
-        self.task.memory.gp.truncate(REMEMBERED);
+        self.task.memory.gp.truncate(super::REMEMBERED);
         Ok((
             Recommendation {
                 decision: self.alternatives[best.alternative].clone(),

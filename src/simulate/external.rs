@@ -3,9 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Outputs, Simulator};
-use crate::input::Source;
-use crate::math::random::Rng;
+use super::{Drive, MAX_HORIZON, Simulator};
 use crate::problem::{Checks, InputSpec, Sense, Variable};
 
 /// A simulator of your own. Workers claim its jobs by its name.
@@ -15,6 +13,9 @@ pub struct External {
     pub name: String,
     #[serde(default)]
     pub input: InputForm,
+    /// With `paths`: the periods in each; 1 by default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub horizon: Option<usize>,
 }
 
 /// What a job says of the inputs.
@@ -24,11 +25,19 @@ pub enum InputForm {
     /// A distribution for each series, which the simulator draws from.
     #[default]
     Parameters,
+    /// The values of each series in the coming periods, one path for each replication.
+    Paths,
 }
 
 impl Simulator for External {
     fn check(&self, _: &InputSpec, checks: &mut Checks) {
         checks.names(std::iter::once(self.name.as_str()), |_| "/simulator/name".to_owned());
+        checks.count("/simulator/horizon", self.horizon.unwrap_or(1), 1..=MAX_HORIZON);
+        checks.require(
+            self.horizon.is_none() || self.input == InputForm::Paths,
+            "/simulator/horizon",
+            "needs `\"input\": \"paths\"`",
+        );
     }
 
     fn variables(&self, _: &InputSpec) -> Vec<Variable> {
@@ -43,8 +52,25 @@ impl Simulator for External {
         None
     }
 
-    /// Nothing can be computed here, and no outputs count as a failed call.
-    fn run(&self, _: &[f64], _: &Source, _: usize, _: &mut Rng) -> Outputs {
-        Outputs::new()
+    fn drive(&self, _: &InputSpec) -> Drive {
+        match self.input {
+            InputForm::Parameters => Drive::Parameters,
+            InputForm::Paths => Drive::Paths(self.horizon.unwrap_or(1)),
+        }
+    }
+
+    /// Any object will do, as it is only passed on with each job.
+    fn read_state(
+        &self,
+        _: &InputSpec,
+        state: &serde_json::Value,
+        checks: &mut Checks,
+    ) -> Vec<f64> {
+        checks.require(
+            state.to_string().len() <= 65_536,
+            "/state",
+            "must be at most 64 KiB, as every job carries it",
+        );
+        Vec::new()
     }
 }

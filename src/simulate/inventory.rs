@@ -5,10 +5,13 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{FILL_RATE, InputScale, OBJECTIVE, Outputs, Simulator, StockTally, require_one_series};
-use crate::input::Source;
+use super::{
+    Drive, FILL_RATE, InputScale, MAX_HORIZON, NO_STATE, OBJECTIVE, Outputs, Simulator, State,
+    StockTally, require_one_series,
+};
+use crate::input::{Paths, Source};
 use crate::math::random::Rng;
-use crate::problem::{Checks, InputSpec, Slab, Variable};
+use crate::problem::{Checks, InputSpec, Slab, Variable, parse_at};
 
 /// A replication lasts this many periods, and then to the end of its order cycle.
 const PERIODS: usize = 1000;
@@ -32,6 +35,19 @@ pub struct Inventory {
     /// Periods from an order to its arrival.
     #[serde(default)]
     pub lead_time: usize,
+    /// With a horizon, the objective is the cost per period over just the coming periods, starting from the
+    /// reported state, and regimes switch within them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub horizon: Option<usize>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Stock {
+    on_hand: f64,
+    /// What arrives in this period, the next, and so on.
+    #[serde(default)]
+    on_order: Vec<f64>,
 }
 
 /// The stock, and what is on its way.
@@ -71,6 +87,23 @@ impl Inventory {
         tally.add(cost, demand, (-stock.level).max(0.0).min(demand));
     }
 
+    /// Starts from the numbers of [`Simulator::read_state`], or else from an empty warehouse.
+    fn over_path(&self, policy: (f64, f64), state: &[f64], path: &[f64]) -> StockTally {
+        let (level, due) = state.split_first().map_or((0.0, state), |(level, due)| (*level, due));
+        let mut stock = Warehouse {
+            level,
+            position: state.iter().sum(),
+            pipeline: vec![0.0; self.lead_time].into(),
+        };
+        let (mut tally, opening) = (StockTally::default(), stock.position);
+        for (period, demand) in path.iter().enumerate() {
+            stock.level += due.get(period).unwrap_or(&0.0);
+            self.period(&mut stock, policy, demand.max(0.0), &mut tally);
+        }
+        // Stock that is left keeps its value, or the policy would run it down as the horizon nears.
+        StockTally { cost: tally.cost - self.unit_cost * (stock.position - opening), ..tally }
+    }
+
     /// Averages over whole order cycles, so that long cycles bring no start-up bias.
     fn long_run(&self, policy: (f64, f64), mut demand: impl FnMut() -> f64) -> StockTally {
         let mut stock = Warehouse {
@@ -100,6 +133,10 @@ impl Simulator for Inventory {
         checks.non_negative("/simulator/holding_cost", self.holding_cost);
         checks.non_negative("/simulator/backorder_cost", self.backorder_cost);
         checks.count("/simulator/lead_time", self.lead_time, 0..=365);
+        if let Some(horizon) = self.horizon {
+            // No order could arrive within a shorter one.
+            checks.count("/simulator/horizon", horizon, self.lead_time.min(365) + 1..=MAX_HORIZON);
+        }
     }
 
     fn variables(&self, _: &InputSpec) -> Vec<Variable> {
@@ -124,6 +161,51 @@ impl Simulator for Inventory {
 
     fn outputs(&self) -> Option<&'static [&'static str]> {
         Some(&[OBJECTIVE, FILL_RATE])
+    }
+
+    fn drive(&self, _: &InputSpec) -> Drive {
+        self.horizon.map_or(Drive::Parameters, Drive::Paths)
+    }
+
+    /// The stock on hand, and then what is due in each period.
+    fn read_state(
+        &self,
+        _: &InputSpec,
+        state: &serde_json::Value,
+        checks: &mut Checks,
+    ) -> Vec<f64> {
+        checks.require(self.horizon.is_some(), "/state", NO_STATE);
+        let Some(Stock { on_hand, on_order }) = checks.take(parse_at("/state", state)) else {
+            return Vec::new();
+        };
+        checks.number("/state/on_hand", on_hand);
+        checks.require(
+            on_order.len() <= MAX_HORIZON,
+            "/state/on_order",
+            format!("reaches at most {MAX_HORIZON} periods ahead"),
+        );
+        for (period, amount) in on_order.iter().enumerate().take(MAX_HORIZON) {
+            checks.non_negative(&format!("/state/on_order/{period}"), *amount);
+        }
+        [vec![on_hand], on_order].concat()
+    }
+
+    fn action(&self, decision: &[f64], state: &State) -> Option<(&'static str, f64)> {
+        let position: f64 = state.numbers.iter().sum();
+        self.horizon.map(|_| {
+            (
+                "order_now",
+                if position < decision[0].min(decision[1]) { decision[1] - position } else { 0.0 },
+            )
+        })
+    }
+
+    fn run_paths(&self, decision: &[f64], paths: &Paths, state: &State, _: &mut Rng) -> Outputs {
+        StockTally::outputs(
+            paths
+                .iter()
+                .map(|path| self.over_path((decision[0], decision[1]), &state.numbers, path)),
+        )
     }
 
     fn run(

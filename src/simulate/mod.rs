@@ -5,19 +5,33 @@ mod external;
 mod inventory;
 mod newsvendor;
 mod portfolio;
+mod production;
 mod quadratic;
 mod record;
 
 pub use record::{
-    Job, JobView, OBJECTIVE, Outcome, OutputSummary, Outputs, Simulation, SimulationView,
+    Job, JobInput, JobView, OBJECTIVE, Outcome, OutputSummary, Outputs, Simulation, SimulationView,
+    State,
 };
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use crate::input::Source;
+use crate::input::{Paths, Source};
 use crate::math::random::Rng;
 use crate::problem::{Checks, FieldError, InputSpec, Sense, Slab, Variable, parse_at};
+
+pub const MAX_HORIZON: usize = 1000;
+
+/// What a simulator runs on.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Drive {
+    Parameters,
+    /// Input parameters, or paths of one period.
+    Either,
+    /// Paths of so many periods.
+    Paths(usize),
+}
 
 /// A model of the user's system: what is decided, and what a decision costs under random inputs.
 pub trait Simulator {
@@ -55,10 +69,49 @@ pub trait Simulator {
         10
     }
 
-    /// Independent replications of the decision, each with inputs drawn from these distributions.
-    fn run(&self, decision: &[f64], source: &Source, replications: usize, rng: &mut Rng)
-    -> Outputs;
+    /// The paths in each call of stochastic gradient descent.
+    fn default_batch(&self) -> usize {
+        20
+    }
+
+    fn drive(&self, input: &InputSpec) -> Drive;
+
+    /// Checks a state that the caller reports, and turns it into the numbers that `run_paths` starts from.
+    fn read_state(&self, _input: &InputSpec, _state: &Value, checks: &mut Checks) -> Vec<f64> {
+        checks.fail("/state", NO_STATE);
+        Vec::new()
+    }
+
+    /// What a decision means for this very period, by name, given the state.
+    fn action(&self, _decision: &[f64], _state: &State) -> Option<(&'static str, f64)> {
+        None
+    }
+
+    /// Independent replications of the decision, each with inputs drawn from these distributions. A simulator
+    /// that does not run on them gives no outputs, which counts as a failed call.
+    fn run(
+        &self,
+        _decision: &[f64],
+        _source: &Source,
+        _replications: usize,
+        _rng: &mut Rng,
+    ) -> Outputs {
+        Outputs::new()
+    }
+
+    /// One replication on each path; likewise.
+    fn run_paths(
+        &self,
+        _decision: &[f64],
+        _paths: &Paths,
+        _state: &State,
+        _rng: &mut Rng,
+    ) -> Outputs {
+        Outputs::new()
+    }
 }
+
+const NO_STATE: &str = "this simulator starts from no state; `production`, `external` and `inventory_ss` with a `horizon` do";
 
 /// How small and how large one series plausibly is in the next period.
 #[derive(Clone, Copy, Debug)]
@@ -147,6 +200,7 @@ register! {
     "inventory_ss" => Inventory(inventory::Inventory),
     "newsvendor" => Newsvendor(newsvendor::Newsvendor),
     "portfolio" => Portfolio(portfolio::Portfolio),
+    "production" => Production(production::Production),
     "quadratic_1d" => Quadratic1d(quadratic::Quadratic1d),
     "quadratic_2d" => Quadratic2d(quadratic::Quadratic2d),
     "external" => External(external::External),

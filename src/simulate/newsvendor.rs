@@ -3,8 +3,11 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{FILL_RATE, InputScale, OBJECTIVE, Outputs, Simulator, StockTally, require_one_series};
-use crate::input::Source;
+use super::{
+    Drive, FILL_RATE, InputScale, OBJECTIVE, Outputs, Simulator, State, StockTally,
+    require_one_series,
+};
+use crate::input::{Paths, Source};
 use crate::math::random::Rng;
 use crate::problem::{Checks, InputSpec, Variable};
 
@@ -64,6 +67,14 @@ impl Simulator for Newsvendor {
 
     fn outputs(&self) -> Option<&'static [&'static str]> {
         Some(&[OBJECTIVE, FILL_RATE])
+    }
+
+    fn drive(&self, _: &InputSpec) -> Drive {
+        Drive::Either
+    }
+
+    fn run_paths(&self, decision: &[f64], paths: &Paths, _: &State, _: &mut Rng) -> Outputs {
+        StockTally::outputs(paths.iter().map(|path| self.tally(decision[0], path.iter().copied())))
     }
 
     fn run(

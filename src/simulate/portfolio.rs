@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{OBJECTIVE, Outputs, Simulator};
-use crate::input::Source;
+use super::{Drive, OBJECTIVE, Outputs, Simulator, State};
+use crate::input::{Paths, Source};
 use crate::math::random::Rng;
+use crate::math::simd::dot;
 use crate::math::stats::Moments;
 use crate::problem::{Checks, InputSpec, Sense, Variable};
 
@@ -58,6 +59,25 @@ impl Simulator for Portfolio {
         Some(Sense::Maximize)
     }
 
+    fn drive(&self, _: &InputSpec) -> Drive {
+        Drive::Either
+    }
+
+    fn default_batch(&self) -> usize {
+        2 * PAIRS
+    }
+
+    /// Each path's return, less its share of the variance over all the paths.
+    fn run_paths(&self, weights: &[f64], paths: &Paths, _: &State, _: &mut Rng) -> Outputs {
+        let returns: Vec<f64> = paths.iter().map(|path| dot(path, weights)).collect();
+        let Moments { mean, count, .. } = Moments::of(returns.iter().copied());
+        let price = self.variance_price() * count as f64 / (count - 1).max(1) as f64;
+        Outputs::from([(
+            OBJECTIVE.to_owned(),
+            returns.iter().map(|value| value - price * (value - mean).powi(2)).collect(),
+        )])
+    }
+
     /// Mean returns are tiny beside their noise, so periods come in antithetic pairs. Each half of the
     /// pairs is an independent sample in itself, and so gives an unbiased variance.
     fn run(
@@ -68,20 +88,15 @@ impl Simulator for Portfolio {
         rng: &mut Rng,
     ) -> Outputs {
         let mut replicate = || {
-            let mut halves = [[0.0; PAIRS]; 2];
-            for (sampler, weight) in source.samplers.iter().zip(decision) {
-                let [firsts, seconds] = &mut halves;
-                for (first_return, second_return) in firsts.iter_mut().zip(seconds) {
-                    let (first, second) = sampler.draw_antithetic(rng);
-                    *first_return += weight * first;
-                    *second_return += weight * second;
-                }
-            }
-            halves
-                .map(Moments::of)
-                .iter()
-                .map(|half| 0.5 * (half.mean - self.variance_price() * half.variance))
-                .sum()
+            let pairs: Vec<(f64, f64)> =
+                (0..PAIRS).map(|_| source.draw_sums_antithetic(decision, rng)).collect();
+            [
+                Moments::of(pairs.iter().map(|pair| pair.0)),
+                Moments::of(pairs.iter().map(|pair| pair.1)),
+            ]
+            .iter()
+            .map(|half| 0.5 * (half.mean - self.variance_price() * half.variance))
+            .sum()
         };
         Outputs::from([(OBJECTIVE.to_owned(), (0..replications).map(|_| replicate()).collect())])
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{OBJECTIVE, Outputs, Simulator, require_one_series};
+use super::{Drive, OBJECTIVE, Outputs, Simulator, require_one_series};
 use crate::input::Source;
 use crate::math::random::Rng;
 use crate::problem::{Checks, InputSpec, Variable};
@@ -46,6 +46,10 @@ impl Simulator for Quadratic1d {
         REPLICATIONS
     }
 
+    fn drive(&self, _: &InputSpec) -> Drive {
+        Drive::Parameters
+    }
+
     fn run(&self, x: &[f64], source: &Source, replications: usize, rng: &mut Rng) -> Outputs {
         replicate(|xi| (x[0] - xi).powi(2) + 10.0 * xi, source, replications, rng)
     }
@@ -65,6 +69,10 @@ impl Simulator for Quadratic2d {
 
     fn default_replications(&self) -> usize {
         REPLICATIONS
+    }
+
+    fn drive(&self, _: &InputSpec) -> Drive {
+        Drive::Parameters
     }
 
     fn run(&self, x: &[f64], source: &Source, replications: usize, rng: &mut Rng) -> Outputs {

@@ -1,12 +1,13 @@
 //! A simulator call: the request, its outcome, and what is kept of it.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use crate::input::{Inputs, Law};
+use crate::input::{Inputs, Law, Paths};
 use crate::math::stats::Moments;
 use crate::problem::Spec;
 
@@ -19,6 +20,30 @@ pub type Outputs = BTreeMap<String, Vec<f64>>;
 /// A simulator's outputs, or its error text.
 pub type Outcome = Result<Outputs, String>;
 
+/// What drives a simulator call.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum JobInput {
+    Parameters(Inputs),
+    /// One for each replication.
+    Paths(Arc<Paths>),
+}
+
+impl JobInput {
+    pub fn parameters(&self) -> Option<&Inputs> {
+        if let Self::Parameters(inputs) = self { Some(inputs) } else { None }
+    }
+}
+
+/// Where the user's system stands now.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct State {
+    /// As the caller reported it; `None` if they have not.
+    pub reported: Option<Map<String, Value>>,
+    /// As a built-in simulator has read it.
+    pub numbers: Vec<f64>,
+}
+
 /// A request for one simulator call.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Job {
@@ -26,8 +51,9 @@ pub struct Job {
     pub evaluation: u32,
     pub seed: u32,
     pub decision: Vec<f64>,
-    pub input: Inputs,
+    pub input: JobInput,
     pub replications: usize,
+    pub state: Arc<State>,
 }
 
 /// A call as a worker gets it.
@@ -40,6 +66,10 @@ pub struct JobView {
     #[schema(value_type = Object)]
     pub decision: Map<String, Value>,
     pub input: InputView,
+    /// The state that the caller last reported, if any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    pub state: Option<Map<String, Value>>,
 }
 
 impl Job {
@@ -48,7 +78,11 @@ impl Job {
             seed: self.seed,
             replications: self.replications,
             decision: spec.decision_json(&self.decision),
-            input: InputView::of(&self.input, spec),
+            input: match &self.input {
+                JobInput::Parameters(inputs) => InputView::of_parameters(inputs, spec),
+                JobInput::Paths(paths) => InputView::of_paths(paths, spec),
+            },
+            state: self.state.reported.clone(),
         }
     }
 }
@@ -68,7 +102,9 @@ pub struct Simulation {
     pub evaluation: u32,
     pub seed: u32,
     pub decision: Vec<f64>,
-    pub input: Inputs,
+    /// `None` for a call on paths, which are too many to keep.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub input: Option<Inputs>,
     pub replications: usize,
     /// Empty if the call failed.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
@@ -94,24 +130,45 @@ pub struct SimulationView {
     pub error: Option<String>,
 }
 
-/// What drove a simulator call.
-#[derive(Clone, Debug, Serialize, ToSchema)]
+/// What drives a simulator call. A stored call on paths shows nothing here.
+#[derive(Clone, Debug, Default, Serialize, ToSchema)]
 pub struct InputView {
     /// The distribution of each series.
-    pub parameters: BTreeMap<String, Law>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parameters: Option<BTreeMap<String, Law>>,
+    /// Between each two series, if they are not independent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub correlation: Option<BTreeMap<String, BTreeMap<String, f64>>>,
+    /// For each replication, each series' value in each period.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub paths: Option<Vec<BTreeMap<String, Vec<f64>>>>,
+}
+
+fn by_series<T>(spec: &Spec, values: impl Iterator<Item = T>) -> BTreeMap<String, T> {
+    spec.input.series.iter().cloned().zip(values).collect()
 }
 
 impl InputView {
-    fn of(inputs: &Inputs, spec: &Spec) -> Self {
+    fn of_parameters(inputs: &Inputs, spec: &Spec) -> Self {
+        let rows = inputs.correlation.iter().map(|row| by_series(spec, row.iter().copied()));
+        let correlation = (!inputs.correlation.is_empty()).then(|| by_series(spec, rows));
         Self {
-            parameters: spec
-                .input
-                .series
-                .iter()
-                .cloned()
-                .zip(inputs.laws.iter().copied())
-                .collect(),
+            parameters: Some(by_series(spec, inputs.laws.iter().copied())),
+            correlation,
+            paths: None,
         }
+    }
+
+    fn of_paths(paths: &Paths, spec: &Spec) -> Self {
+        let show = |path: &[f64]| {
+            by_series(
+                spec,
+                (0..paths.series).map(|series| {
+                    path.iter().copied().skip(series).step_by(paths.series).collect()
+                }),
+            )
+        };
+        Self { paths: Some(paths.iter().map(show).collect()), ..Self::default() }
     }
 }
 
@@ -121,7 +178,8 @@ impl Simulation {
             let Moments { mean, variance, .. } = Moments::of(values.iter().copied());
             (name.clone(), OutputSummary { mean, variance })
         };
-        let Job { evaluation, seed, decision, input, replications } = job;
+        let Job { evaluation, seed, decision, input, replications, .. } = job;
+        let input = input.parameters().cloned();
         let outputs = outcome.iter().flatten().map(summarize).collect();
         Self {
             stage,
@@ -141,7 +199,11 @@ impl Simulation {
             evaluation: self.evaluation,
             seed: self.seed,
             decision: spec.decision_json(&self.decision),
-            input: InputView::of(&self.input, spec),
+            input: self
+                .input
+                .as_ref()
+                .map(|inputs| InputView::of_parameters(inputs, spec))
+                .unwrap_or_default(),
             replications: self.replications,
             outputs: self.outputs.clone(),
             error: self.error.clone(),

@@ -14,7 +14,7 @@ use crate::optimize::{
     self, Appraisal, ConstraintEstimate, Contrast, Estimate, NoisyDraw, tail_weights,
 };
 use crate::problem::{Risk, Spec};
-use crate::simulate::{OBJECTIVE, Outputs};
+use crate::simulate::{OBJECTIVE, Outputs, State};
 
 /// Replications under each component of the belief.
 const REPLICATIONS: std::ops::RangeInclusive<usize> = 4..=100;
@@ -45,13 +45,15 @@ impl Engine {
         theirs: &[f64],
         recommended: &[f64],
     ) -> Result<Comparison, StageError> {
-        let belief = self.infer(stage)?.belief;
+        let belief = self.belief(stage)?;
         let decisions = [theirs, recommended];
         let mut warnings = Vec::new();
         let contrast = if self.spec.external().is_some() {
             warnings.push("estimated from the stored simulations, so less certain far from the decisions that were simulated".to_owned());
             optimize::compare(self.task(stage, belief)?, decisions)
                 .map_err(StageError::Numerical)?
+        } else if let Some(horizon) = self.spec.path_length() {
+            simulate_both_on_paths(&self.spec, &belief, &self.state, (stage, horizon), decisions)?
         } else {
             simulate_both(&self.spec, &belief, stage, decisions)?
         };
@@ -127,6 +129,44 @@ fn simulate_both(
         .map(|(a, b)| Moments::of(a[OBJECTIVE].iter().zip(&b[OBJECTIVE]).map(|(a, b)| a - b)));
     Ok(Contrast {
         difference: estimate(belief, &gaps.collect::<Vec<_>>()),
+        appraisals: runs.each_ref().map(appraise),
+    })
+}
+
+/// Runs both decisions on the same paths.
+fn simulate_both_on_paths(
+    spec: &Spec,
+    belief: &Belief,
+    state: &State,
+    (stage, horizon): (u64, usize),
+    decisions: [&[f64]; 2],
+) -> Result<Contrast, StageError> {
+    let mut rng = stream(&[spec.seed, stage, Purpose::Comparison as u64]);
+    let count = (500_000 / horizon / spec.input.series.len()).clamp(128, 20_000);
+    let paths = belief.paths(count, horizon, &mut rng);
+    let run = |decision: &[f64]| {
+        let outputs = spec.simulator.get().run_paths(
+            &spec.decision_numbers(decision),
+            &paths,
+            state,
+            &mut rng.clone(),
+        );
+        spec.check_outputs(count, &outputs).map(|()| outputs).map_err(StageError::SimulatorFailed)
+    };
+    let runs = [run(decisions[0])?, run(decisions[1])?];
+    let appraise = |outputs: &Outputs| {
+        let constraints = spec.objective.constraints.iter().map(|constraint| {
+            ConstraintEstimate::new(constraint, Estimate::of_paths(&outputs[&constraint.output]))
+        });
+        Appraisal {
+            constraints: constraints.collect(),
+            ..Estimate::of_paths(&outputs[OBJECTIVE]).into()
+        }
+    };
+    let gaps: Vec<f64> =
+        runs[0][OBJECTIVE].iter().zip(&runs[1][OBJECTIVE]).map(|(a, b)| a - b).collect();
+    Ok(Contrast {
+        difference: Estimate::of_paths(&gaps),
         appraisals: runs.each_ref().map(appraise),
     })
 }

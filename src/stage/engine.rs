@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
+use serde_json::{Map, Value};
+
 use super::{Stage, StageError};
 use crate::input::{self, Belief, Fit, History, InputModel};
 use crate::math::random::stream;
 use crate::optimize::{self, Memory, Task};
-use crate::problem::{Observation, Spec};
-use crate::simulate::Simulation;
+use crate::problem::{Checks, Observation, Spec};
+use crate::simulate::{Simulation, State};
 
 /// Starts each checkpoint. Raise it whenever the layout or the meaning of one changes.
-const CHECKPOINT_VERSION: u32 = 2;
+const CHECKPOINT_VERSION: u32 = 3;
 
 /// The purposes of a stage's random streams, as the last part of their seeds.
 pub(super) enum Purpose {
@@ -18,14 +20,18 @@ pub(super) enum Purpose {
     Search,
     Simulation,
     Comparison,
+    Forecast,
 }
 
 #[derive(Clone)]
 pub struct Engine {
     pub(super) spec: Arc<Spec>,
     pub(super) history: History,
-    input: InputModel,
+    pub(super) input: InputModel,
     pub(super) memory: Memory,
+    pub(super) state: Arc<State>,
+    /// How many rows there were when the state was reported.
+    pub(super) state_rows: u64,
 }
 
 impl Engine {
@@ -39,6 +45,8 @@ impl Engine {
             history,
             input: InputModel::default(),
             memory: Memory::default(),
+            state: Arc::default(),
+            state_rows: 0,
         }
     }
 
@@ -82,6 +90,31 @@ impl Engine {
         self.history.extend(first_index, rows);
     }
 
+    /// Takes a state that [`Spec::parse_state`] has passed, with the number of rows when it was reported.
+    pub fn set_state(&mut self, state: Option<(Map<String, Value>, u64)>) {
+        let (reported, rows) = state.unzip();
+        let read = |fields: &Map<String, Value>| {
+            self.spec.simulator.get().read_state(
+                &self.spec.input,
+                &fields.clone().into(),
+                &mut Checks::default(),
+            )
+        };
+        (self.state, self.state_rows) = (
+            Arc::new(State { numbers: reported.as_ref().map(read).unwrap_or_default(), reported }),
+            rows.unwrap_or(0),
+        );
+    }
+
+    /// The belief of the last fit, or of a new one if that was to other rows.
+    pub fn belief(&mut self, number: u64) -> Result<Belief, StageError> {
+        if self.input.is_fitted_to(&self.history) {
+            Ok(self.input.belief(&self.spec.input, &self.history))
+        } else {
+            Ok(self.infer(number)?.belief)
+        }
+    }
+
     /// Fits the input model to the rows held.
     pub fn infer(&mut self, number: u64) -> Result<Fit, StageError> {
         let spec = &self.spec;
@@ -109,9 +142,13 @@ impl Engine {
     /// Hands the search's memory over to a task.
     pub(super) fn task(&mut self, number: u64, belief: Belief) -> Result<Task, StageError> {
         let spec = Arc::clone(&self.spec);
-        let space = spec.space(&belief.scales());
+        let mut rng = stream(&[spec.seed, number, Purpose::Search as u64]);
+        let space = spec.space(
+            &spec
+                .path_length()
+                .map_or_else(|| belief.scales(), |horizon| belief.scales_over(horizon, &mut rng)),
+        );
         let anchor = space.anchor().ok_or(StageError::NoFeasibleDecision)?;
-        let rng = stream(&[spec.seed, number, Purpose::Search as u64]);
         Ok(Task { spec, space, anchor, belief, memory: std::mem::take(&mut self.memory), rng })
     }
 }

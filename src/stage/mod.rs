@@ -3,18 +3,24 @@
 
 mod comparison;
 mod engine;
+mod forecast;
 mod result;
 mod running;
 
 pub use comparison::Comparison;
 pub use engine::Engine;
+pub use forecast::Forecast;
 pub use result::{Decision, StageError, StageResult};
 pub use running::{Stage, run};
 
 pub use crate::input::Model;
-pub use crate::simulate::{Job, JobView, Outcome, Outputs, Simulation, SimulationView};
+pub use crate::simulate::{
+    Job, JobView, MAX_HORIZON, Outcome, Outputs, Simulation, SimulationView,
+};
 
 #[cfg(test)]
 mod tests;
 #[cfg(test)]
 mod tests_of_choices;
+#[cfg(test)]
+mod tests_on_paths;

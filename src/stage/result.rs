@@ -1,5 +1,7 @@
 //! What a stage produces.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
@@ -23,6 +25,10 @@ pub struct Decision {
     /// Each variable's value, by name.
     #[schema(value_type = Object)]
     pub decision: Map<String, Value>,
+    /// What the decision means for this very period, such as `order_now`.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    #[schema(required = false)]
+    pub action: BTreeMap<String, f64>,
     #[serde(flatten)]
     pub appraisal: Appraisal,
     /// In ascending order of mean, each with its probability for the next period.

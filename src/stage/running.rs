@@ -6,7 +6,7 @@ use super::{Decision, Engine, StageError, StageResult};
 use crate::input::{Model, Source};
 use crate::math::random::{derive_seed, stream};
 use crate::optimize::{Optimizer, Proposal};
-use crate::simulate::{Job, Outcome, Simulation};
+use crate::simulate::{Job, JobInput, Outcome, Simulation};
 
 /// Hands out simulator calls and takes their outcomes, in any order and after any time.
 pub struct Stage {
@@ -17,6 +17,7 @@ pub struct Stage {
     asked: u32,
     pending: Vec<Job>,
     simulations: Vec<Simulation>,
+    runaway: Option<String>,
 }
 
 impl Stage {
@@ -34,6 +35,7 @@ impl Stage {
             asked: 0,
             pending: Vec::new(),
             simulations: Vec::new(),
+            runaway: None,
         }
     }
 
@@ -42,15 +44,25 @@ impl Stage {
         let planned = self.planned();
         let next = || {
             let evaluation = Some(self.asked).filter(|asked| (*asked as usize) < planned)?;
-            let Proposal { decision, input, replications } =
+            let Proposal { decision, input, replications, seed_index } =
                 self.optimizer.ask(evaluation as usize, &self.pending)?;
             let seed = derive_seed(&[
                 self.engine.spec.seed,
                 self.number,
                 Purpose::Simulation as u64,
-                evaluation.into(),
+                seed_index as u64,
             ]) as u32;
-            let job = Job { evaluation, seed, decision, input, replications };
+            if let JobInput::Paths(paths) = &input {
+                self.runaway = self.runaway.take().or_else(|| paths.runaway_warning());
+            }
+            let job = Job {
+                evaluation,
+                seed,
+                decision,
+                input,
+                replications,
+                state: self.engine.state.clone(),
+            };
             self.adopt(job.clone());
             Some(job)
         };
@@ -70,7 +82,16 @@ impl Stage {
 
     /// Runs a job on the built-in simulator.
     pub fn simulate(&self, job: &Job) -> Outcome {
-        self.simulate_from(job, &job.input.source())
+        let spec = &self.engine.spec;
+        match &job.input {
+            JobInput::Parameters(inputs) => self.simulate_from(job, &inputs.source()),
+            JobInput::Paths(paths) => Ok(spec.simulator.get().run_paths(
+                &spec.decision_numbers(&job.decision),
+                paths,
+                &job.state,
+                &mut stream(&[job.seed.into()]),
+            )),
+        }
     }
 
     /// The same, with inputs from another source than the job names.
@@ -96,7 +117,7 @@ impl Stage {
             self.engine.spec.check_outputs(job.replications, &outputs).map(|()| outputs)
         });
         let simulation = Simulation::new(self.number, job, &outcome);
-        self.optimizer.tell(&simulation);
+        self.optimizer.tell(&simulation, outcome.as_ref().ok());
         self.simulations.push(simulation);
     }
 
@@ -106,7 +127,7 @@ impl Stage {
 
     /// Decides on the outcomes told so far.
     pub fn finish(self) -> Result<(Engine, StageResult), StageError> {
-        let Self { mut engine, number, model, optimizer, simulations, .. } = self;
+        let Self { mut engine, number, model, optimizer, simulations, runaway, .. } = self;
         let errors: Vec<&String> =
             simulations.iter().filter_map(|simulation| simulation.error.as_ref()).collect();
         let mut warnings = model.warnings.clone();
@@ -137,11 +158,26 @@ impl Stage {
             ));
         }
         engine.memory = memory;
-        warnings.extend(recommendation.warnings);
+        warnings.extend(recommendation.warnings.into_iter().chain(runaway));
+        let action = engine
+            .spec
+            .simulator
+            .get()
+            .action(&engine.spec.decision_numbers(&recommendation.decision), &engine.state);
+        match (&engine.state.reported, engine.history.end().saturating_sub(engine.state_rows)) {
+            (None, _) if action.is_some() => warnings.push(
+                "no state has been reported, so the decision starts from no stock".to_owned(),
+            ),
+            (Some(_), age @ 1..) => {
+                warnings.push(format!("the state is {age} rows old; report it with each new row"))
+            }
+            _ => {}
+        }
         let decision = Decision {
             stage: number,
             observations: engine.history.end(),
             decision: engine.spec.decision_json(&recommendation.decision),
+            action: action.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
             appraisal: recommendation.appraisal,
             regimes: model.regimes.clone(),
             evaluations: simulations.len(),

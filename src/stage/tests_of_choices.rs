@@ -29,7 +29,13 @@ fn steady_rows() -> Vec<Observation> {
 fn answer(spec: &Spec, job: &Job, simulator: Stand) -> Outcome {
     let mut rng = stream(&[job.seed.into()]);
     let runs: Vec<Vec<f64>> = (0..job.replications)
-        .map(|_| simulator(&job.decision, job.input.laws[0].mean(), standard_normal(&mut rng)))
+        .map(|_| {
+            simulator(
+                &job.decision,
+                job.input.parameters().unwrap().laws[0].mean(),
+                standard_normal(&mut rng),
+            )
+        })
         .collect();
     Ok(spec
         .modelled_outputs()

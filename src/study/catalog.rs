@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::data::MonthlyTable;
 use super::switching::SwitchingCase;
-use super::{Case, portfolio};
+use super::{Case, clinical, portfolio, regime_count};
 use crate::input::Law;
 use crate::math::stats::normalize;
 
@@ -26,6 +26,12 @@ pub enum StudyName {
     Forerunner,
     /// Chains that switch fast or rarely, and data scaled by 1e-3 and 1e6
     Stress,
+    /// Inventory with the number of regimes unknown (Xia et al., figure 5); with --data, on their recorded regimes too
+    UnknownRegimes,
+    /// How often the number of regimes is right, and how soon a new one is found
+    RegimeCount,
+    /// Forecasts of clinical demand, and production planned on them (Xie et al., tables 1 and 2)
+    Clinical,
 }
 
 const ALL_METHODS: [&str; 8] =
@@ -57,6 +63,23 @@ pub(super) fn cases(study: StudyName, data: Option<&Path>) -> Result<Vec<Box<dyn
             let methods = vec!["ours", "switching-gp", "hist", "hist-window", "exp", "exp-window"];
             boxed([SwitchingCase { methods, history: 100, stages: 25, ..inventory_2(1.0) }])
         }
+        StudyName::UnknownRegimes => {
+            let recorded = data
+                .map(|_| {
+                    on_recorded_regimes(
+                        inventory_2(1.0),
+                        "regimes_bull_bear.csv",
+                        &[1.0, 2.0],
+                        data,
+                    )
+                })
+                .transpose()?;
+            boxed([inventory_2(1.0), inventory_4()].into_iter().chain(recorded).map(|case| {
+                SwitchingCase { methods: vec!["ours", "auto-regimes", "nobso"], ..case }
+            }))
+        }
+        StudyName::RegimeCount => boxed(regime_count::cases()),
+        StudyName::Clinical => boxed(clinical::cases()),
         StudyName::Stress => {
             let variant = |name: &str, case| SwitchingCase {
                 name: name.to_owned(),

@@ -9,7 +9,7 @@ use crate::math::stats::Moments;
 use crate::optimize::descent;
 use crate::problem::{Cell, Observation, Space, Spec};
 use crate::simulate::exact::expected_objective;
-use crate::stage::Engine;
+use crate::stage::{Decision, Engine};
 
 /// The rows that the windowed baselines look back on.
 const WINDOW: usize = 50;
@@ -56,6 +56,7 @@ impl Decider {
         let (changes, replacement) = match method {
             "ours" => (vec![], Replacement::Nothing),
             "ours-5" => (vec![json!({"budget": {"evaluations": 5}})], Replacement::Nothing),
+            "auto-regimes" => (vec![json!({"input": {"regimes": "auto"}})], Replacement::Nothing),
             "rsobso" => (vec![published("bayes")], Replacement::Nothing),
             "rsobso-free" => (vec![published("bayes")], Replacement::ExactObjective),
             "rsopso" => (vec![published("posterior_mean")], Replacement::Nothing),
@@ -98,21 +99,11 @@ impl Decider {
                 interval: None,
             });
         }
-        let resampled = self.resampling_source();
-        let mut stage = engine.begin(self.stage).map_err(|error| error.to_string())?;
-        while let Some(job) = stage.ask(1).pop() {
-            let outcome = resampled
-                .as_ref()
-                .map_or_else(|| stage.simulate(&job), |source| stage.simulate_from(&job, source));
-            stage.tell(job, outcome);
-        }
-        let (engine, result) = stage.finish().map_err(|error| error.to_string())?;
+        let (engine, decided) = run_stage(engine, self.stage, self.resampling_source())?;
         self.engine = Some(engine);
-        let decision = self
-            .spec
-            .decision_values(&result.decision.decision)
-            .ok_or("the decision is out of bounds")?;
-        Ok(Decided { decision, interval: Some(result.decision.appraisal.objective.interval) })
+        let decision =
+            self.spec.decision_values(&decided.decision).ok_or("the decision is out of bounds")?;
+        Ok(Decided { decision, interval: Some(decided.appraisal.objective.interval) })
     }
 
     fn resampling_source(&self) -> Option<Source> {
@@ -130,9 +121,30 @@ impl Decider {
                 },
             }
         };
-        (self.replacement != Replacement::Nothing)
-            .then(|| Source { samplers: (0..self.spec.input.series.len()).map(sampler).collect() })
+        (self.replacement != Replacement::Nothing).then(|| Source {
+            samplers: (0..self.spec.input.series.len()).map(sampler).collect(),
+            mixing: None,
+        })
     }
+}
+
+/// Runs a whole stage, with the simulator's inputs from another source if there is one.
+pub fn run_stage(
+    engine: Engine,
+    number: u64,
+    source: Option<Source>,
+) -> Result<(Engine, Decision), String> {
+    let mut stage = engine.begin(number).map_err(|error| error.to_string())?;
+    while let Some(job) = stage.ask(1).pop() {
+        let outcome = source
+            .as_ref()
+            .map_or_else(|| stage.simulate(&job), |source| stage.simulate_from(&job, source));
+        stage.tell(job, outcome);
+    }
+    stage
+        .finish()
+        .map(|(engine, result)| (engine, result.decision))
+        .map_err(|error| error.to_string())
 }
 
 pub fn parse_spec(document: &Value) -> Result<Spec, String> {

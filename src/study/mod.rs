@@ -4,9 +4,11 @@
 //! for each: the trial's metrics, and a curve over time.
 
 mod catalog;
+mod clinical;
 mod data;
 mod methods;
 mod portfolio;
+mod regime_count;
 mod report;
 mod switching;
 

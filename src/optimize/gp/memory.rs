@@ -52,7 +52,7 @@ impl Memory {
             return false;
         };
         outputs[0].mean *= spec.objective.sense.sign();
-        let lambda = Encoding::of(spec).encode(&simulation.input);
+        let lambda = Encoding::of(spec).encode(simulation.input.as_ref());
         self.points.push(Point {
             x,
             lambda,

@@ -149,8 +149,10 @@ impl Round {
         let mut assumed = self.clone();
         for (view, outlook) in assumed.views.iter_mut().zip(&mut assumed.outlooks) {
             for job in pending {
-                let (x, lambda) =
-                    (setting.space.features(&job.decision), setting.encoding.encode(&job.input));
+                let (x, lambda) = (
+                    setting.space.features(&job.decision),
+                    setting.encoding.encode(job.input.parameters()),
+                );
                 let value = view.process.mean_at(&view.process.coefficients(), &x, &lambda);
                 let noise = view.expected_variance(&setting.region.locate(&x, &lambda))
                     / job.replications as f64;

@@ -10,7 +10,7 @@ use super::view::View;
 use super::working_set::forget_remote;
 use crate::math::random::{Rng, systematic};
 use crate::optimize::{Contrast, Memory, Optimizer, Proposal, Recommendation, Task};
-use crate::simulate::{Job, Simulation};
+use crate::simulate::{Job, JobInput, Outputs, Simulation};
 
 const UNMODELLED: &str = "there are no simulator outputs that can be modelled";
 
@@ -148,12 +148,13 @@ impl Optimizer for Search {
         let Setting { spec, belief, .. } = &self.setting;
         Some(Proposal {
             decision,
-            input: belief.components[component].inputs.clone(),
+            input: JobInput::Parameters(belief.components[component].inputs.clone()),
+            seed_index: evaluation,
             replications: spec.budget.replications,
         })
     }
 
-    fn tell(&mut self, simulation: &Simulation) {
+    fn tell(&mut self, simulation: &Simulation, _: Option<&Outputs>) {
         let memory = &mut self.memory.gp;
         let succeeded = memory.record(&self.setting.spec, &self.setting.space, simulation);
         if let Some(round) = &mut self.round {
@@ -188,7 +189,11 @@ pub fn compare(
     Task { spec, space, belief, mut memory, .. }: Task,
     decisions: [&[f64]; 2],
 ) -> Result<Contrast, String> {
-    let setting = Setting::new(spec, space, belief);
+    let setting = Setting::new(
+        spec.clone(),
+        space,
+        if spec.path_length().is_some() { belief.collapsed() } else { belief },
+    );
     let views = setting.fit(&mut memory.gp, &[]).ok_or(UNMODELLED)?;
     let landscape = Landscape::new(&setting, &views, &memory.gp);
     Ok(Contrast {

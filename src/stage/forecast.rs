@@ -1,0 +1,74 @@
+//! Questions to the input model as last fitted.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::engine::Purpose;
+use super::{Engine, StageError};
+use crate::math::random::stream;
+use crate::math::stats::{Moments, quantile};
+
+/// A forecast rests on about this many simulated values, in at least 200 and at most 20,000 paths.
+const VALUES: usize = 1_000_000;
+
+/// The posterior predictive of the coming periods.
+#[derive(Serialize, ToSchema)]
+pub struct Forecast {
+    /// For each period, each series' forecast.
+    pub steps: Vec<BTreeMap<String, SeriesForecast>>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct SeriesForecast {
+    pub mean: f64,
+    /// In the order in which they were asked for.
+    pub quantiles: Vec<f64>,
+}
+
+impl Engine {
+    pub fn forecast(
+        mut self,
+        stage: u64,
+        horizon: usize,
+        quantiles: &[f64],
+    ) -> Result<Forecast, StageError> {
+        let belief = self.belief(stage)?;
+        let names = &self.spec.input.series;
+        let count = (VALUES / horizon / names.len()).clamp(200, 20_000);
+        let paths = belief.paths(
+            count,
+            horizon,
+            &mut stream(&[self.spec.seed, stage, Purpose::Forecast as u64]),
+        );
+        let of_series = |period: usize, series: usize| {
+            let mut values: Vec<f64> = paths.across(period, series).collect();
+            SeriesForecast {
+                mean: Moments::of(values.iter().copied()).mean,
+                quantiles: quantiles.iter().map(|level| quantile(&mut values, *level)).collect(),
+            }
+        };
+        let step = |period| {
+            names
+                .iter()
+                .enumerate()
+                .map(|(series, name)| (name.clone(), of_series(period, series)))
+                .collect()
+        };
+        Ok(Forecast {
+            steps: (0..horizon).map(step).collect(),
+            warnings: paths.runaway_warning().into_iter().collect(),
+        })
+    }
+
+    /// The index of the first row in the window, and from there on each row's regime probabilities.
+    pub fn row_regimes(mut self, stage: u64) -> Result<(u64, Vec<Vec<f64>>), StageError> {
+        self.belief(stage)?;
+        Ok((
+            self.history.end() - self.history.len() as u64,
+            self.input.row_probabilities(&self.spec.input, &self.history),
+        ))
+    }
+}
