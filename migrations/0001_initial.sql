@@ -2,11 +2,15 @@
 
 CREATE TABLE problems (
     -- Never reused, so a stage that outlives its problem cannot write to a successor of the same name.
-    id         INTEGER PRIMARY KEY AUTOINCREMENT,
-    name       TEXT    NOT NULL UNIQUE,
-    spec       TEXT    NOT NULL,
-    paused     INTEGER NOT NULL DEFAULT 0,
-    created_at INTEGER NOT NULL
+    id           INTEGER PRIMARY KEY AUTOINCREMENT,
+    name         TEXT    NOT NULL UNIQUE,
+    paused       INTEGER NOT NULL DEFAULT 0,
+    created_at   INTEGER NOT NULL,
+    -- The next three are its inputs now. Decisions and open stages have the same three, as of their start.
+    revision     INTEGER NOT NULL DEFAULT 0, -- raised by every change of the inputs
+    observations INTEGER NOT NULL DEFAULT 0,
+    state        TEXT,                       -- what the caller last reported, and when
+    spec         TEXT    NOT NULL
 ) STRICT;
 
 CREATE TABLE observations (
@@ -22,7 +26,9 @@ CREATE UNIQUE INDEX observations_by_time ON observations (problem_id, at) WHERE 
 CREATE TABLE decisions (
     problem_id   INTEGER NOT NULL REFERENCES problems ON DELETE CASCADE,
     stage        INTEGER NOT NULL, -- from 1
+    revision     INTEGER NOT NULL,
     observations INTEGER NOT NULL,
+    state        TEXT,
     decided_at   INTEGER NOT NULL,
     body         TEXT    NOT NULL,
     PRIMARY KEY (problem_id, stage)
@@ -32,6 +38,7 @@ CREATE TABLE simulations (
     id         INTEGER PRIMARY KEY,
     problem_id INTEGER NOT NULL REFERENCES problems ON DELETE CASCADE,
     stage      INTEGER NOT NULL,
+    abandoned  INTEGER NOT NULL, -- its stage failed, so no later stage learns from it
     body       TEXT    NOT NULL
 ) STRICT;
 
@@ -48,7 +55,9 @@ CREATE TABLE checkpoints (
 CREATE TABLE open_stages (
     problem_id   INTEGER PRIMARY KEY REFERENCES problems ON DELETE CASCADE,
     key          INTEGER NOT NULL UNIQUE, -- random, and part of each job's id: no other stage takes its results
+    revision     INTEGER NOT NULL,
     observations INTEGER NOT NULL,
+    state        TEXT,
     spec         TEXT    NOT NULL,
     started_at   INTEGER NOT NULL
 ) STRICT;
@@ -56,6 +65,6 @@ CREATE TABLE open_stages (
 CREATE TABLE jobs (
     problem_id INTEGER NOT NULL REFERENCES open_stages ON DELETE CASCADE,
     evaluation INTEGER NOT NULL,
-    body       TEXT    NOT NULL, -- the call, its tries, its lease and its outcome
+    body       TEXT    NOT NULL, -- the call, its tries, its lease and its outcome; no paths once it has that
     PRIMARY KEY (problem_id, evaluation)
 ) STRICT;

@@ -9,14 +9,14 @@ use std::{
     time::Duration,
 };
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 use tokio::sync::{Mutex, watch};
 
 use crate::{
     ingest::{Batch, Rejection},
     problem::{FieldError, Spec},
     stage::{Engine, StageError},
-    store::{Appended, DecisionRecord, Store, StoreError},
+    store::{Appended, Basis, Decided, Store, StoreError},
     worker::{Board, Problem, Scheduler, TurnError},
 };
 
@@ -51,7 +51,7 @@ pub struct Service {
 }
 
 impl Service {
-    /// Opens the database and resumes every problem that has undecided rows.
+    /// Opens the database and resumes every problem that has undecided inputs.
     pub async fn open(path: &Path) -> Result<Arc<Self>> {
         let store = Store::open(path).await?;
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
@@ -146,22 +146,43 @@ impl Service {
 
     pub async fn append(self: Arc<Self>, problem: Arc<Problem>, batch: Batch) -> Result<Appended> {
         uncancellable(async move {
-            let appended = match self.store.append(problem.id, batch).await {
-                Err(StoreError::Deleted) => {
-                    return Err(ServiceError::NotFound(problem.name.clone()));
-                }
-                outcome => outcome?.map_err(ServiceError::Rows)?,
-            };
-            // Concurrent appends may get here in either order.
-            self.scheduler.update(&problem, |state| {
-                state.observations = state.observations.max(appended.total)
-            });
+            let appended = self.store.append(problem.id, batch).await;
+            let appended =
+                appended.map_err(|error| gone_or(&problem, error))?.map_err(ServiceError::Rows)?;
+            self.revise(&problem, &appended.basis);
             Ok(appended)
         })
         .await
     }
 
-    /// Waits, for at most `limit`, until the rows stored now have been decided on.
+    /// Replaces the caller's state by one that the spec has passed, or removes it.
+    pub async fn report_state(
+        self: Arc<Self>,
+        problem: Arc<Problem>,
+        fields: Option<Map<String, Value>>,
+    ) -> Result<Basis> {
+        uncancellable(async move {
+            let basis = self
+                .store
+                .report_state(problem.id, fields)
+                .await
+                .map_err(|error| gone_or(&problem, error))?;
+            self.revise(&problem, &basis);
+            Ok(basis)
+        })
+        .await
+    }
+
+    /// Shows committed inputs in memory. Concurrent changes may get here in either order.
+    fn revise(&self, problem: &Arc<Problem>, basis: &Basis) {
+        self.scheduler.update(problem, |state| {
+            if basis.revision > state.basis.revision {
+                state.basis = basis.clone();
+            }
+        });
+    }
+
+    /// Waits, for at most `limit`, until the inputs stored now have been decided on.
     pub async fn wait_for_decision(&self, problem: &Problem, limit: Duration) {
         tokio::select! {
             () = problem.settled() => {}
@@ -183,7 +204,7 @@ impl Service {
     pub async fn inspect<T: Send + 'static>(
         &self,
         problem: &Problem,
-        work: impl FnOnce(Engine, DecisionRecord) -> Result<T, StageError> + Send + 'static,
+        work: impl FnOnce(Engine, Decided) -> Result<T, StageError> + Send + 'static,
     ) -> Result<Option<T>, TurnError> {
         self.scheduler.inspect(problem, work).await
     }
@@ -205,6 +226,13 @@ impl Service {
 
     fn catalog_mut(&self) -> RwLockWriteGuard<'_, Catalog> {
         self.catalog.write().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn gone_or(problem: &Problem, error: StoreError) -> ServiceError {
+    match error {
+        StoreError::Deleted => ServiceError::NotFound(problem.name.clone()),
+        error => error.into(),
     }
 }
 

@@ -55,7 +55,7 @@ pub async fn start(service: &Arc<Service>) -> Outcome {
             };
         tracing::info!("demo: watch /v1/problems/{name}/decision");
         // The count of rows is in the seed, so that a restart does not replay the stream.
-        let rng = Rng::seed_from_u64(problem.snapshot().observations << 8 | index);
+        let rng = Rng::seed_from_u64(problem.snapshot().basis.observations << 8 | index);
         let service = service.clone();
         tokio::spawn(async move {
             tokio::select! {
@@ -76,7 +76,7 @@ async fn feed(
     let mut high = true;
     loop {
         let state = problem.snapshot();
-        let count = if state.observations == 0 { HISTORY } else { 1 };
+        let count = if state.basis.observations == 0 { HISTORY } else { 1 };
         let rows = (0..count).map(|_| {
             high ^= rng.random_bool(SWITCH_PROBABILITY);
             draw(&mut rng, high)

@@ -1,4 +1,4 @@
-//! What stages produce: the current decision, its model, and the history.
+//! What stages produce: the current decision and the history.
 
 use std::time::Duration;
 
@@ -21,7 +21,7 @@ use super::{
 use crate::{
     ingest::time,
     service::ServiceError,
-    stage::{Decision, Model, SimulationView},
+    stage::{Decision, SimulationView},
     store::DecisionRecord,
     worker,
 };
@@ -39,13 +39,19 @@ pub const MAX_WAIT_SECONDS: f64 = 3600.0;
     ],
     "evaluations": 30,
     "timing": {"inference_seconds": 0.004, "search_seconds": 0.02, "simulation_seconds": 0.01},
-    "warnings": [], "stale": false, "decided_at": "2026-01-05T08:00:01Z"
+    "warnings": [], "revision": 13, "stale": false, "decided_at": "2026-01-05T08:00:01Z"
 })))]
 pub struct ServedDecision<'a> {
     #[serde(flatten)]
     #[schema(value_type = Decision)]
     body: &'a Map<String, Value>,
-    /// Whether rows are stored that the decision does not rest on.
+    /// The caller's state that it starts from, if there was one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    state: Option<&'a Map<String, Value>>,
+    /// The problem's revision that it rests on.
+    revision: u64,
+    /// Whether the rows or the state have changed since.
     stale: bool,
     #[schema(format = DateTime)]
     decided_at: String,
@@ -55,7 +61,9 @@ impl<'a> ServedDecision<'a> {
     fn of(record: &'a DecisionRecord, state: &worker::State) -> Self {
         Self {
             body: &record.body,
-            stale: record.observations < state.observations,
+            state: record.basis.state.as_ref().map(|state| &state.fields),
+            revision: record.basis.revision,
+            stale: record.basis.revision < state.basis.revision,
             decided_at: time::timestamp(record.decided_at),
         }
     }
@@ -68,8 +76,16 @@ pub struct DecisionPage<'a> {
 }
 
 #[derive(Serialize, ToSchema)]
+pub struct ServedSimulation {
+    #[serde(flatten)]
+    call: SimulationView,
+    /// Whether its stage failed. The next try has the same stage number, and learns nothing from this call.
+    abandoned: bool,
+}
+
+#[derive(Serialize, ToSchema)]
 pub struct SimulationPage {
-    simulations: Vec<SimulationView>,
+    simulations: Vec<ServedSimulation>,
     next_cursor: Option<String>,
 }
 
@@ -77,14 +93,14 @@ pub struct SimulationPage {
 #[into_params(parameter_in = Query)]
 #[serde(deny_unknown_fields)]
 pub struct Wait {
-    /// How many seconds to wait for a decision that covers every row stored so far.
+    /// How many seconds to wait for a decision that covers the rows and the state stored so far.
     #[param(minimum = 0, maximum = 3600, example = 10)]
     wait: Option<f64>,
 }
 
 /// Get the current recommendation
 ///
-/// With `wait`, it answers as soon as a decision covers every row that was stored when the call arrived. At the time
+/// With `wait`, it answers as soon as a decision covers the rows and the state stored when the call arrived. At the time
 /// limit, or if that stage fails, it answers with the latest decision, marked stale.
 #[utoipa::path(get, path = "/v1/problems/{name}/decision", tag = "decisions", params(Name, Wait), responses(
     (status = 200, description = "The latest decision.", body = ServedDecision),
@@ -138,23 +154,16 @@ pub async fn list_simulations(
     Params(page): Params<Page>,
 ) -> ApiResult<Json<SimulationPage>> {
     let mut records = app.store.simulations(problem.id, page.after()?, page.fetch()?).await?;
-    let next_cursor = page.cut(&mut records, |(key, _)| *key);
+    let next_cursor = page.cut(&mut records, |record| record.key);
     let spec = problem.snapshot().spec;
-    let simulations = records.iter().map(|(_, simulation)| simulation.describe(&spec)).collect();
+    let simulations = records
+        .iter()
+        .map(|record| ServedSimulation {
+            call: record.simulation.describe(&spec),
+            abandoned: record.abandoned,
+        })
+        .collect();
     Ok(Json(SimulationPage { simulations, next_cursor }))
-}
-
-/// Get the input model as last fitted
-#[utoipa::path(get, path = "/v1/problems/{name}/model", tag = "decisions", params(Name), responses(
-    (status = 200, description = "The model behind the latest decision.", body = Model),
-    (status = 409, description = "There is no model yet; `detail` says why.", headers(("Retry-After" = u32))),
-))]
-pub async fn get_model(State(app): State<App>, Named(problem): Named) -> ApiResult<Json<Value>> {
-    app.store
-        .model(problem.id)
-        .await?
-        .map(Json)
-        .ok_or_else(|| not_yet("model", &problem.snapshot()))
 }
 
 pub fn not_yet(what: &str, state: &worker::State) -> ApiError {

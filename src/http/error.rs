@@ -110,7 +110,7 @@ impl From<BoardError> for ApiError {
 impl From<TurnError> for ApiError {
     fn from(error: TurnError) -> Self {
         match error {
-            TurnError::Stage(reason) => Self::new(
+            TurnError::Stage(reason, _) => Self::new(
                 StatusCode::CONFLICT,
                 format!("There is no answer: {reason}. Ask again after the next stage."),
             ),

@@ -27,7 +27,7 @@ pub struct Proposed {
 
 /// Compare a decision of your own with the recommended one
 ///
-/// Both are priced on the rows of the latest decision. Nothing is stored, and no job goes to an external simulator.
+/// Both are priced on the rows and the state of the latest decision. Nothing is stored, and no job goes to an external simulator.
 #[utoipa::path(post, path = "/v1/problems/{name}/evaluations", tag = "decisions", params(Name), request_body = Proposed,
     responses(
         (status = 200, description = "The two objectives and their difference.", body = Comparison),
@@ -46,12 +46,12 @@ pub async fn evaluate_decision(
         .and_then(|Proposed { decision }| spec.parse_decision(&decision))
         .map_err(|errors| ApiError::fields("The decision cannot be evaluated", errors))?;
     let comparison = app.inspect(&problem, move |engine, latest| {
-        let recommended = latest.body.get("decision").and_then(Value::as_object);
+        let recommended = latest.decision.body.get("decision").and_then(Value::as_object);
         let recommended =
             recommended.and_then(|decision| spec.decision_values(decision)).ok_or_else(|| {
                 StageError::Numerical("the stored decision does not fit the spec".to_owned())
             })?;
-        engine.evaluate(latest.stage, &theirs, &recommended)
+        engine.evaluate(latest.decision.stage, &theirs, &recommended)
     });
     comparison
         .await?

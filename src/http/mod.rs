@@ -7,11 +7,13 @@ mod evaluations;
 mod extract;
 mod health;
 mod jobs;
+mod model;
 mod observations;
 mod openapi;
 mod paging;
 mod problems;
 mod report;
+mod state;
 
 use std::sync::Arc;
 
@@ -55,10 +57,12 @@ fn documented_routes() -> (Router<App>, utoipa::openapi::OpenApi) {
             problems::delete_problem
         ))
         .merge(uploads)
+        .routes(routes!(state::report_state, state::get_state, state::delete_state))
         .routes(routes!(decisions::get_decision))
         .routes(routes!(decisions::list_decisions))
         .routes(routes!(decisions::list_simulations))
-        .routes(routes!(decisions::get_model))
+        .routes(routes!(model::get_model))
+        .routes(routes!(model::get_forecast))
         .routes(routes!(evaluations::evaluate_decision))
         .routes(routes!(jobs::claim_jobs))
         .routes(routes!(jobs::renew_lease))

@@ -35,6 +35,9 @@ pub struct Receipt {
     skipped: u64,
     /// A table's columns that are neither its dates nor part of a series.
     ignored_columns: Vec<String>,
+    /// Present if the body had a `state`. It is false if later rows than these are stored, which outdate it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    state_accepted: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -49,7 +52,8 @@ pub struct ObservationPage {
 ///
 /// A row is one period: a number or null for each series, and optionally its date, `at`. JSON may be
 /// `{"observations": [row, ...]}`, a bare array or one row. All rows are stored or none, and they are on disk before
-/// the answer. A dated row that is already stored is skipped, so a request may be repeated.
+/// the answer. A dated row that is already stored is skipped, so a request may be repeated. A `state` beside
+/// `observations` is stored with them, as the state after the last row.
 #[utoipa::path(post, path = "/v1/problems/{name}/observations", tag = "observations", params(Name),
     request_body(content(
         (Value = "application/json", example = json!({"observations": [
@@ -63,7 +67,7 @@ pub struct ObservationPage {
         (status = 200, description = "Stored.", body = Receipt),
         (status = 409, description = "A row changes a stored one, or is dated before the latest stored one."),
         (status = 415, description = "The Content-Type is not one of those listed."),
-        (status = 422, description = "A row is not valid."),
+        (status = 422, description = "A row or the state is not valid."),
     ),
 )]
 pub async fn append_observations(
@@ -92,9 +96,10 @@ pub async fn append_observations(
     let appended = app.append(problem, batch).await?;
     Ok(Json(Receipt {
         accepted: appended.accepted,
-        observations: appended.total,
+        observations: appended.basis.observations,
         skipped: appended.skipped,
         ignored_columns,
+        state_accepted: appended.state_accepted,
     }))
 }
 

@@ -32,6 +32,8 @@ pub struct ProblemView {
     paused: bool,
     /// How many rows are stored.
     observations: u64,
+    /// Raised by every change of the rows or the state.
+    revision: u64,
     /// The latest decided stage; 0 before the first.
     stage: u64,
     #[schema(format = DateTime)]
@@ -46,7 +48,8 @@ impl ProblemView {
             spec: Spec::clone(&state.spec),
             status: state.status(),
             paused: state.paused,
-            observations: state.observations,
+            observations: state.basis.observations,
+            revision: state.basis.revision,
             stage: state.stage(),
             created_at: time::timestamp(problem.created_at),
         }

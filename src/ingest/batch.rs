@@ -1,5 +1,7 @@
 //! The rows of one request: checked one by one, then against each other, then against those that are stored.
 
+use serde_json::{Map, Value};
+
 use super::{
     fault::{Fault, MAX_FAULTS, Place, Rejection},
     row::Field,
@@ -15,6 +17,8 @@ pub struct Batch {
     rows: Vec<(Place, Observation)>,
     repeats: u64,
     pub ignored_columns: Vec<String>,
+    /// The caller's state after the last of these rows.
+    pub state: Option<Map<String, Value>>,
 }
 
 impl Batch {
@@ -74,12 +78,13 @@ pub struct Builder<'s> {
     now: i64,
     rows: Vec<(Place, Observation)>,
     repeats: u64,
+    state: Option<Map<String, Value>>,
     faults: Vec<Fault>,
 }
 
 impl<'s> Builder<'s> {
     pub fn new(spec: &'s Spec, now: i64) -> Self {
-        Self { spec, now, rows: Vec::new(), repeats: 0, faults: Vec::new() }
+        Self { spec, now, rows: Vec::new(), repeats: 0, state: None, faults: Vec::new() }
     }
 
     pub fn series(&self) -> &'s [String] {
@@ -94,6 +99,14 @@ impl<'s> Builder<'s> {
         } else {
             Err(Rejection::Invalid(std::mem::take(&mut self.faults)))
         }
+    }
+
+    pub fn set_state(&mut self, state: &Value) -> Result<(), Rejection> {
+        match self.spec.parse_state(state) {
+            Ok(fields) => self.state = Some(fields),
+            Err(errors) => errors.into_iter().try_for_each(|error| self.refuse(error.into()))?,
+        }
+        Ok(())
     }
 
     /// Adds a row from its fields, each with its name in the body and its text.
@@ -157,6 +170,6 @@ impl<'s> Builder<'s> {
         if !self.faults.is_empty() {
             return Err(Rejection::Invalid(self.faults));
         }
-        Ok(Batch { rows: self.rows, repeats: self.repeats, ignored_columns })
+        Ok(Batch { rows: self.rows, repeats: self.repeats, ignored_columns, state: self.state })
     }
 }

@@ -14,18 +14,20 @@ use super::{
     row::Field,
 };
 
-/// Reads `{"observations": [row, ...]}`, a bare array, or one row.
+/// Reads `{"observations": [row, ...]}` with or without a `state`, a bare array, or one row.
 pub fn read(text: &str, mut rows: Builder) -> Result<Batch, Rejection> {
     let body: &RawValue = serde_json::from_str(text).map_err(unreadable)?;
     let members =
         serde_json::from_str::<Members>(body.get()).map_or(Vec::new(), |members| members.0);
     let is_array = |value: &RawValue| value.get().starts_with('[');
+    let state = members.iter().find(|(name, _)| name == "state").map(|(_, state)| *state);
     let (array, elements) =
         match members.iter().find(|(name, value)| name == "observations" && is_array(value)) {
-            Some(_) if members.len() > 1 => {
+            Some(_) if members.len() > 1 + usize::from(state.is_some()) => {
                 let names = listed(members.iter().map(|(name, _)| name.as_str()));
-                let detail =
-                    format!("the body has the fields {names}; it may only have `observations`");
+                let detail = format!(
+                    "the body has the fields {names}; it may only have `observations` and `state`"
+                );
                 return Err(Rejection::Invalid(vec![Fault {
                     pointer: Some(String::new()),
                     detail,
@@ -39,6 +41,9 @@ pub fn read(text: &str, mut rows: Builder) -> Result<Batch, Rejection> {
                 return rows.finish(Vec::new());
             }
         };
+    if let Some(state) = state.filter(|state| state.get() != "null") {
+        rows.set_state(&serde_json::from_str(state.get()).map_err(unreadable)?)?;
+    }
     let elements: Vec<&RawValue> = serde_json::from_str(elements.get()).map_err(unreadable)?;
     for (index, element) in elements.into_iter().enumerate() {
         read_row(element.get(), Place::Element { array, index }, &mut rows)?;

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use sqlx::Row;
 
-use super::{ProblemId, Result, Statement, Store, signed};
+use super::{Basis, ProblemId, Result, Statement, Store};
 use crate::{
     problem::Spec,
     stage::{Job, Outcome},
@@ -13,7 +14,7 @@ use crate::{
 /// What a stage began with.
 pub struct OpenStage {
     pub key: i64,
-    pub observations: u64,
+    pub basis: Basis,
     pub spec: Arc<Spec>,
     pub started_at: i64,
 }
@@ -38,18 +39,15 @@ pub struct Lease {
 impl Store {
     /// Replaces the problem's open stage, if it has one, by this one, which has no jobs yet.
     pub async fn open_stage(&self, id: ProblemId, stage: &OpenStage) -> Result<()> {
-        let insert = sqlx::query("INSERT INTO open_stages VALUES (?, ?, ?, ?, ?)")
+        let insert = sqlx::query("INSERT INTO open_stages VALUES (?, ?, ?, ?, ?, ?, ?)")
             .bind(id)
-            .bind(stage.key)
-            .bind(signed(stage.observations))
+            .bind(stage.key);
+        let insert = stage
+            .basis
+            .bind(insert)?
             .bind(serde_json::to_string(&stage.spec)?)
             .bind(stage.started_at);
         self.write_all(vec![close(id), insert]).await
-    }
-
-    /// Forgets an open stage that will give no decision.
-    pub async fn abandon_stage(&self, id: ProblemId) -> Result<()> {
-        self.write_all(vec![close(id)]).await
     }
 
     pub async fn is_stage_open(&self, key: i64) -> Result<bool> {
@@ -62,22 +60,19 @@ impl Store {
         &self,
         id: ProblemId,
     ) -> Result<Option<(OpenStage, Vec<JobRecord>)>> {
-        let row: Option<(i64, u64, String, i64)> = sqlx::query_as(
-            "SELECT key, observations, spec, started_at FROM open_stages WHERE problem_id = ?",
-        )
-        .bind(id)
-        .fetch_optional(&self.readers)
-        .await?;
-        let Some((key, observations, spec, started_at)) = row else { return Ok(None) };
+        let select = sqlx::query("SELECT * FROM open_stages WHERE problem_id = ?").bind(id);
+        let Some(row) = select.fetch_optional(&self.readers).await? else { return Ok(None) };
+        let (key, basis, started_at) =
+            (row.try_get("key")?, Basis::read(&row)?, row.try_get("started_at")?);
         let jobs: Vec<String> =
             sqlx::query_scalar("SELECT body FROM jobs WHERE problem_id = ? ORDER BY evaluation")
                 .bind(id)
                 .fetch_all(&self.readers)
                 .await?;
-        let spec = Spec::parse(&serde_json::from_str(&spec)?).ok().map(Arc::new);
+        let spec = Spec::parse(&serde_json::from_str(row.try_get("spec")?)?).ok().map(Arc::new);
         let jobs: Option<Vec<_>> =
             jobs.iter().map(|body| serde_json::from_str(body).ok()).collect();
-        Ok(spec.map(|spec| OpenStage { key, observations, spec, started_at }).zip(jobs))
+        Ok(spec.map(|spec| OpenStage { key, basis, spec, started_at }).zip(jobs))
     }
 
     /// Stores new and changed jobs. Of two records of one job, the later stays.

@@ -1,5 +1,6 @@
 //! All SQL. One connection writes, a pool reads, and a write is on disk before it returns.
 
+mod basis;
 mod jobs;
 mod observations;
 mod problems;
@@ -13,10 +14,11 @@ use sqlx::{
 };
 use tokio::sync::Mutex;
 
+pub use basis::Basis;
 pub use jobs::{JobRecord, Lease, OpenStage};
 pub use observations::Appended;
 pub use problems::{ProblemId, ProblemRecord};
-pub use stages::{DecisionRecord, StageRecord};
+pub use stages::{Decided, DecisionRecord, SimulationRecord, StageRecord};
 
 const READERS: u32 = 4;
 
@@ -158,8 +160,11 @@ mod tests {
             store.write(move |connection| {
                 Box::pin(async move {
                     for _ in 0..times {
-                        execute(connection, "INSERT INTO problems VALUES (NULL, 'a', '{}', 0, 0)")
-                            .await?;
+                        execute(
+                            connection,
+                            "INSERT INTO problems (name, spec, created_at) VALUES ('a', '{}', 0)",
+                        )
+                        .await?;
                     }
                     Ok(())
                 })

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use sqlx::SqliteConnection;
 
-use super::{ProblemId, Result, Store, StoreError, signed};
+use super::{Basis, ProblemId, Result, Store, signed};
 use crate::{
     ingest::{Batch, Rejection},
     problem::{Cell, Observation},
@@ -17,11 +17,13 @@ const ROWS_PER_STATEMENT: usize = 5000;
 pub struct Appended {
     pub accepted: u64,
     pub skipped: u64,
-    pub total: u64,
+    /// Whether the batch's state, if it had one, now holds.
+    pub state_accepted: Option<bool>,
+    pub basis: Basis,
 }
 
 impl Store {
-    /// Appends the rows of `batch` that are new, or nothing if one of them contradicts what is stored.
+    /// Appends the rows of `batch` that are new and takes its state, or does nothing if one of them contradicts what is stored.
     pub async fn append(&self, id: ProblemId, batch: Batch) -> Result<Result<Appended, Rejection>> {
         self.write(move |connection| Box::pin(append(connection, id, batch))).await
     }
@@ -47,17 +49,19 @@ impl Store {
 async fn append(
     connection: &mut SqliteConnection,
     id: ProblemId,
-    batch: Batch,
+    mut batch: Batch,
 ) -> Result<Result<Appended, Rejection>> {
-    let (before, latest): (u64, Option<i64>) = sqlx::query_as(
-        "SELECT coalesce((SELECT max(position) FROM observations WHERE problem_id = ?1) + 1, 0),
-                (SELECT max(at) FROM observations WHERE problem_id = ?1 AND at IS NOT NULL)
-         FROM problems WHERE id = ?1",
+    let mut basis = Basis::load(connection, id).await?;
+    let latest: Option<i64> = sqlx::query_scalar(
+        "SELECT max(at) FROM observations WHERE problem_id = ? AND at IS NOT NULL",
     )
     .bind(id)
-    .fetch_optional(&mut *connection)
-    .await?
-    .ok_or(StoreError::Deleted)?;
+    .fetch_one(&mut *connection)
+    .await?;
+    // A request that is repeated after later ones must not bring its state back.
+    let is_current = batch.span().is_none_or(|(_, last)| Some(last) >= latest);
+    let state = batch.state.take();
+    let state_accepted = state.as_ref().map(|_| is_current);
 
     let overlap = match batch.span() {
         Some((first, last)) if Some(first) <= latest => {
@@ -76,18 +80,21 @@ async fn append(
         Err(rejection) => return Ok(Err(rejection)),
     };
 
-    let mut total = before;
     for chunk in rows.chunks(ROWS_PER_STATEMENT) {
         sqlx::query("INSERT INTO observations SELECT ?1, ?2 + key, value ->> 0, value ->> 1 FROM json_each(?3)")
             .bind(id)
-            .bind(signed(total))
+            .bind(signed(basis.observations))
             .bind(encode(chunk)?)
             .execute(&mut *connection)
             .await?;
-        total += chunk.len() as u64;
+        basis.observations += chunk.len() as u64;
     }
-    let accepted = total - before;
-    Ok(Ok(Appended { accepted, skipped: sent - accepted, total }))
+    let accepted = rows.len() as u64;
+    let has_new_state = state.is_some() && is_current && basis.report(state);
+    if accepted > 0 || has_new_state {
+        basis.revise(connection, id).await?;
+    }
+    Ok(Ok(Appended { accepted, skipped: sent - accepted, state_accepted, basis }))
 }
 
 #[derive(Serialize, Deserialize)]

@@ -1,8 +1,9 @@
 //! The problems and their specs.
 
 use chrono::Utc;
+use sqlx::Row;
 
-use super::{Result, Store, StoreError};
+use super::{Basis, Result, Store, StoreError};
 use crate::problem::Spec;
 
 pub type ProblemId = i64;
@@ -13,39 +14,37 @@ pub struct ProblemRecord {
     pub spec: Spec,
     pub paused: bool,
     pub created_at: i64,
-    pub observations: u64,
+    pub basis: Basis,
     pub has_open_stage: bool,
 }
 
 impl Store {
     pub async fn problems(&self) -> Result<Vec<ProblemRecord>> {
-        let rows: Vec<(i64, String, String, bool, i64, u64, bool)> = sqlx::query_as(
-            "SELECT id, name, spec, paused, created_at,
-                    coalesce((SELECT max(position) FROM observations WHERE problem_id = problems.id) + 1, 0),
-                    id IN (SELECT problem_id FROM open_stages)
-             FROM problems ORDER BY id",
+        let rows = sqlx::query(
+            "SELECT *, id IN (SELECT problem_id FROM open_stages) AS has_open_stage FROM problems ORDER BY id",
         )
         .fetch_all(&self.readers)
         .await?;
-        rows.into_iter()
-            .map(|(id, name, spec, paused, created_at, observations, has_open_stage)| {
-                let spec = Spec::parse(&serde_json::from_str(&spec)?).map_err(|errors| {
-                    StoreError::Spec {
+        rows.iter()
+            .map(|row| {
+                let name: String = row.try_get("name")?;
+                let spec = Spec::parse(&serde_json::from_str(row.try_get("spec")?)?).map_err(
+                    |errors| StoreError::Spec {
                         name: name.clone(),
                         reason: errors
                             .iter()
                             .map(|error| format!("{}: {}; ", error.pointer, error.message))
                             .collect(),
-                    }
-                })?;
+                    },
+                )?;
                 Ok(ProblemRecord {
-                    id,
+                    id: row.try_get("id")?,
                     name,
                     spec,
-                    paused,
-                    created_at,
-                    observations,
-                    has_open_stage,
+                    paused: row.try_get("paused")?,
+                    created_at: row.try_get("created_at")?,
+                    basis: Basis::read(row)?,
+                    has_open_stage: row.try_get("has_open_stage")?,
                 })
             })
             .collect()
@@ -66,7 +65,7 @@ impl Store {
             spec,
             paused: false,
             created_at,
-            observations: 0,
+            basis: Basis::default(),
             has_open_stage: false,
         })
     }

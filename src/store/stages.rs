@@ -4,25 +4,55 @@ use std::collections::HashMap;
 
 use chrono::Utc;
 use serde_json::{Map, Value};
+use sqlx::{Row, sqlite::SqliteRow};
 
-use super::{ProblemId, Result, Store, jobs, signed};
+use super::{Basis, ProblemId, Result, Statement, Store, jobs, signed};
 use crate::stage::{Simulation, StageResult};
 
 /// A decision as it was made. The body stays a document, so that those of older versions are served unchanged.
 #[derive(Clone)]
 pub struct DecisionRecord {
     pub stage: u64,
-    pub observations: u64,
+    pub basis: Basis,
     pub decided_at: i64,
     pub body: Map<String, Value>,
 }
 
-type DecisionRow = (ProblemId, u64, u64, i64, String);
+fn decision(row: &SqliteRow) -> Result<DecisionRecord> {
+    Ok(DecisionRecord {
+        stage: row.try_get("stage")?,
+        basis: Basis::read(row)?,
+        decided_at: row.try_get("decided_at")?,
+        body: serde_json::from_str(row.try_get("body")?)?,
+    })
+}
 
-fn decision(
-    (id, stage, observations, decided_at, body): DecisionRow,
-) -> Result<(ProblemId, DecisionRecord)> {
-    Ok((id, DecisionRecord { stage, observations, decided_at, body: serde_json::from_str(&body)? }))
+/// The latest decision, and the model of the same stage.
+pub struct Decided {
+    pub decision: DecisionRecord,
+    pub model: Map<String, Value>,
+}
+
+pub struct SimulationRecord {
+    pub key: u64,
+    /// Its stage gave no decision.
+    pub abandoned: bool,
+    pub simulation: Simulation,
+}
+
+/// One JSON array for all, whose elements are strings so that SQLite never reformats a number.
+fn encode(simulations: &[Simulation]) -> Result<String> {
+    let bodies: Vec<String> =
+        simulations.iter().map(serde_json::to_string).collect::<Result<_, _>>()?;
+    Ok(serde_json::to_string(&bodies)?)
+}
+
+fn insert_simulations(id: ProblemId, stage: u64, abandoned: bool, encoded: String) -> Statement {
+    sqlx::query("INSERT INTO simulations SELECT NULL, ?, ?, ?, value FROM json_each(?)")
+        .bind(id)
+        .bind(signed(stage))
+        .bind(abandoned)
+        .bind(encoded)
 }
 
 /// A finished stage, encoded ahead of its transaction to keep that short.
@@ -34,22 +64,15 @@ pub struct StageRecord {
 }
 
 impl StageRecord {
-    pub fn new(
-        stage: u64,
-        observations: u64,
-        result: &StageResult,
-        checkpoint: Vec<u8>,
-    ) -> Result<Self> {
-        let simulations: Vec<String> =
-            result.simulations.iter().map(serde_json::to_string).collect::<Result<_, _>>()?;
+    pub fn new(basis: Basis, result: &StageResult, checkpoint: Vec<u8>) -> Result<Self> {
         Ok(Self {
             decision: DecisionRecord {
-                stage,
-                observations,
+                stage: result.decision.stage,
+                basis,
                 decided_at: Utc::now().timestamp_millis(),
                 body: serde_json::from_value(serde_json::to_value(&result.decision)?)?,
             },
-            simulations: serde_json::to_string(&simulations)?,
+            simulations: encode(&result.simulations)?,
             model: serde_json::to_string(&result.model)?,
             checkpoint,
         })
@@ -60,32 +83,45 @@ impl Store {
     /// Stores all of a stage or, after a crash, none of it.
     pub async fn commit_stage(&self, id: ProblemId, record: StageRecord) -> Result<DecisionRecord> {
         let StageRecord { decision, simulations, model, checkpoint } = record;
+        let insert = sqlx::query("INSERT INTO decisions VALUES (?, ?, ?, ?, ?, ?, ?)")
+            .bind(id)
+            .bind(signed(decision.stage));
         let statements = vec![
-            sqlx::query("INSERT INTO decisions VALUES (?, ?, ?, ?, ?)")
-                .bind(id)
-                .bind(signed(decision.stage))
-                .bind(signed(decision.observations))
+            decision
+                .basis
+                .bind(insert)?
                 .bind(decision.decided_at)
                 .bind(serde_json::to_string(&decision.body)?),
-            sqlx::query("INSERT INTO simulations (problem_id, stage, body) SELECT ?, ?, value FROM json_each(?)")
+            insert_simulations(id, decision.stage, false, simulations),
+            sqlx::query("INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?)")
                 .bind(id)
-                .bind(signed(decision.stage))
-                .bind(simulations),
-            sqlx::query("INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?)").bind(id).bind(model).bind(checkpoint),
+                .bind(model)
+                .bind(checkpoint),
             jobs::close(id),
         ];
         self.write_all(statements).await?;
         Ok(decision)
     }
 
+    /// Ends a stage that gave no decision, and keeps its calls.
+    pub async fn abandon_stage(
+        &self,
+        id: ProblemId,
+        stage: u64,
+        calls: &[Simulation],
+    ) -> Result<()> {
+        self.write_all(vec![insert_simulations(id, stage, true, encode(calls)?), jobs::close(id)])
+            .await
+    }
+
     pub async fn latest_decisions(&self) -> Result<HashMap<ProblemId, DecisionRecord>> {
-        let rows = sqlx::query_as(
-            "SELECT problem_id, stage, observations, decided_at, body FROM problems CROSS JOIN decisions
+        let rows = sqlx::query(
+            "SELECT decisions.* FROM problems CROSS JOIN decisions
              ON problem_id = problems.id AND stage = (SELECT max(stage) FROM decisions WHERE problem_id = problems.id)",
         )
         .fetch_all(&self.readers)
         .await?;
-        rows.into_iter().map(decision).collect()
+        rows.iter().map(|row| Ok((row.try_get("problem_id")?, decision(row)?))).collect()
     }
 
     /// The decisions after stage `after`, oldest first.
@@ -95,8 +131,8 @@ impl Store {
         after: u64,
         limit: u64,
     ) -> Result<Vec<DecisionRecord>> {
-        let rows = sqlx::query_as(
-            "SELECT problem_id, stage, observations, decided_at, body FROM decisions
+        let rows = sqlx::query(
+            "SELECT * FROM decisions
              WHERE problem_id = ? AND stage > ? ORDER BY stage LIMIT ?",
         )
         .bind(id)
@@ -104,31 +140,35 @@ impl Store {
         .bind(signed(limit))
         .fetch_all(&self.readers)
         .await?;
-        rows.into_iter().map(|row| Ok(decision(row)?.1)).collect()
+        rows.iter().map(decision).collect()
     }
 
-    /// The simulations whose key is past `after`, oldest first, each with its key.
+    /// The simulations whose key is past `after`, oldest first.
     pub async fn simulations(
         &self,
         id: ProblemId,
         after: u64,
         limit: u64,
-    ) -> Result<Vec<(u64, Simulation)>> {
-        let rows: Vec<(u64, String)> = sqlx::query_as(
-            "SELECT id, body FROM simulations WHERE problem_id = ? AND id > ? ORDER BY id LIMIT ?",
+    ) -> Result<Vec<SimulationRecord>> {
+        let rows: Vec<(u64, bool, String)> = sqlx::query_as(
+            "SELECT id, abandoned, body FROM simulations WHERE problem_id = ? AND id > ? ORDER BY id LIMIT ?",
         )
         .bind(id)
         .bind(signed(after))
         .bind(signed(limit))
         .fetch_all(&self.readers)
         .await?;
-        rows.into_iter().map(|(key, body)| Ok((key, serde_json::from_str(&body)?))).collect()
+        rows.into_iter()
+            .map(|(key, abandoned, body)| {
+                Ok(SimulationRecord { key, abandoned, simulation: serde_json::from_str(&body)? })
+            })
+            .collect()
     }
 
-    /// The latest `limit` simulations, oldest first.
+    /// The latest `limit` simulations of decided stages, oldest first.
     pub async fn recent_simulations(&self, id: ProblemId, limit: u64) -> Result<Vec<Simulation>> {
         let rows: Vec<String> = sqlx::query_scalar(
-            "SELECT body FROM simulations WHERE problem_id = ? ORDER BY id DESC LIMIT ?",
+            "SELECT body FROM simulations WHERE problem_id = ? AND NOT abandoned ORDER BY id DESC LIMIT ?",
         )
         .bind(id)
         .bind(signed(limit))
@@ -137,27 +177,16 @@ impl Store {
         rows.iter().rev().map(|body| Ok(serde_json::from_str(body)?)).collect()
     }
 
-    pub async fn model(&self, id: ProblemId) -> Result<Option<Value>> {
-        let model: Option<String> =
-            sqlx::query_scalar("SELECT model FROM checkpoints WHERE problem_id = ?")
-                .bind(id)
-                .fetch_optional(&self.readers)
-                .await?;
-        Ok(model.as_deref().map(serde_json::from_str).transpose()?)
-    }
-
-    /// The latest decision, and the checkpoint of the same stage.
-    pub async fn checkpoint(&self, id: ProblemId) -> Result<Option<(DecisionRecord, Vec<u8>)>> {
-        let row: Option<(u64, u64, i64, String, Vec<u8>)> = sqlx::query_as(
-            "SELECT stage, observations, decided_at, body, engine FROM checkpoints JOIN decisions USING (problem_id)
-             WHERE problem_id = ? ORDER BY stage DESC LIMIT 1",
+    /// What the latest decided stage left, with its engine's checkpoint.
+    pub async fn checkpoint(&self, id: ProblemId) -> Result<Option<(Decided, Vec<u8>)>> {
+        let row = sqlx::query(
+            "SELECT * FROM checkpoints JOIN decisions USING (problem_id) WHERE problem_id = ? ORDER BY stage DESC LIMIT 1",
         )
         .bind(id)
         .fetch_optional(&self.readers)
         .await?;
-        row.map(|(stage, observations, decided_at, body, engine)| {
-            Ok((decision((id, stage, observations, decided_at, body))?.1, engine))
-        })
-        .transpose()
+        let Some(row) = row else { return Ok(None) };
+        let model = serde_json::from_str(row.try_get("model")?)?;
+        Ok(Some((Decided { decision: decision(&row)?, model }, row.try_get("engine")?)))
     }
 }

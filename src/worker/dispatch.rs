@@ -9,16 +9,20 @@ use super::{
     Crew, Progress,
     ledger::Ledger,
     protocol::{JobId, Offer, Request},
+    run::Run,
     turn::TurnError,
 };
 use crate::{
-    stage::{Engine, Job, Stage, StageResult},
-    store::{JobRecord, Lease, OpenStage},
+    stage::{Engine, Job},
+    store::{JobRecord, Lease, OpenStage, StageRecord},
 };
 
 /// A simulator is taken to fail everywhere once this many jobs, or a whole first design, have failed and none has
 /// succeeded. Fewer could all lie in one bad region.
 const FAILURES_TO_GIVE_UP: usize = 10;
+
+/// One claim takes no more jobs from a stage than hold this many values in their paths, but always one.
+const PATH_VALUES_PER_CLAIM: usize = 2_000_000;
 
 /// An answer that is held back until what it reports is on disk.
 pub type Reply = Box<dyn FnOnce() + Send>;
@@ -26,42 +30,29 @@ pub type Reply = Box<dyn FnOnce() + Send>;
 pub struct Dispatch {
     pub origin: OpenStage,
     pub ledger: Ledger,
-    stage: Stage,
+    run: Run,
     problem: String,
     crew: Crew,
     /// The stage has no further job until it is told an outcome.
     is_dry: bool,
-    inference: Duration,
-    search: Duration,
 }
 
 impl Dispatch {
-    /// Begins a stage, and brings it to where these stored jobs left it.
-    pub fn begin(
-        engine: Engine,
-        number: u64,
+    /// Brings a stage that has just begun to where these stored jobs left it.
+    pub fn resume(
+        run: Run,
         (origin, jobs): (OpenStage, Vec<JobRecord>),
         problem: String,
         crew: Crew,
-    ) -> Result<Self, TurnError> {
-        let start = Instant::now();
-        let stage = engine.begin(number)?;
-        let mut dispatch = Self {
-            origin,
-            ledger: Ledger::default(),
-            stage,
-            problem,
-            crew,
-            is_dry: false,
-            inference: start.elapsed(),
-            search: Duration::ZERO,
-        };
+    ) -> Self {
+        let mut dispatch =
+            Self { origin, ledger: Ledger::default(), run, problem, crew, is_dry: false };
         for record in jobs {
-            dispatch.stage.adopt(record.job.clone());
+            dispatch.run.stage.adopt(record.job.clone());
             dispatch.ledger.restore(record, Instant::now());
             dispatch.tell();
         }
-        Ok(dispatch)
+        dispatch
     }
 
     pub fn simulator(&self) -> &str {
@@ -91,21 +82,25 @@ impl Dispatch {
             let is_served = !is_paused && !reply.is_closed() && self.has_work();
             replies.push(later(reply, if is_served { self.lend(max, &lease) } else { Vec::new() }));
         }
-        self.search += start.elapsed();
         replies
     }
 
     fn tell(&mut self) {
         for (job, outcome) in self.ledger.untold.drain(..) {
-            self.stage.tell(job, outcome);
+            self.run.tell(job, outcome);
             self.is_dry = false;
         }
     }
 
     /// A job is chosen only now that a worker wants it, so it rests on as many results as it can.
     fn lend(&mut self, max: usize, lease: &Lease) -> Vec<Offer> {
+        let spec = &self.origin.spec;
+        let values = spec
+            .path_length()
+            .map_or(1, |periods| periods * spec.input.series.len() * spec.budget.replications);
+        let max = max.min((PATH_VALUES_PER_CLAIM / values).max(1));
         let wanted = max.saturating_sub(self.ledger.waiting());
-        let fresh = self.stage.ask(wanted);
+        let fresh = self.run.ask(wanted);
         self.is_dry |= fresh.len() < wanted;
         fresh.into_iter().for_each(|job| self.ledger.add(job));
         let offer = |(job, attempt): (&Job, u32)| Offer {
@@ -145,7 +140,7 @@ impl Dispatch {
 
     /// Failures come back sooner than results do, so even a hopeless stage waits for the jobs that are out.
     pub fn is_over(&self, deadline: Option<f64>) -> bool {
-        self.stage.is_done()
+        self.run.stage.is_done()
             || (!self.has_work() && self.ledger.out() == 0)
             || self.seconds_left(deadline).is_some_and(|left| left <= 0.0)
     }
@@ -162,24 +157,16 @@ impl Dispatch {
 
     pub fn progress(&self) -> Progress {
         Progress {
-            calls_done: self.ledger.succeeded + self.ledger.failed,
-            calls_failed: self.ledger.failed,
-            calls_planned: self.stage.planned(),
             jobs_out: self.ledger.out(),
             workers: self.crew.count(self.simulator()),
             last_error: self.ledger.last_error.clone(),
+            ..self.run.progress()
         }
     }
 
-    /// Decides on what has come back. The time not spent computing here is put down to the simulator.
-    pub fn finish(self) -> Result<(Engine, StageResult), TurnError> {
-        let (start, age) = (Instant::now(), self.age());
-        let (engine, mut result) = self.stage.finish()?;
-        let timing = &mut result.decision.timing;
-        timing.inference_seconds = self.inference.as_secs_f64();
-        timing.search_seconds = (self.search + start.elapsed()).as_secs_f64();
-        timing.simulation_seconds = (age - (self.inference + self.search).as_secs_f64()).max(0.0);
-        Ok((engine, result))
+    pub fn finish(self) -> Result<(Engine, StageRecord), TurnError> {
+        let age = Duration::from_secs_f64(self.age().max(0.0));
+        self.run.finish(age)
     }
 }
 

@@ -14,26 +14,14 @@ use super::{
     board::Seat,
     dispatch::Dispatch,
     protocol::Request,
+    run::Run,
     turn::{TurnError, compute},
 };
-use crate::store::{DecisionRecord, JobRecord, OpenStage, StageRecord, StoreError};
+use crate::store::{DecisionRecord, JobRecord, OpenStage, StoreError};
 
 impl Scheduler {
-    /// Resumes the problem's open stage, or opens one. `start` is set to the rows and the spec that it runs on.
+    /// Resumes the problem's open stage, or opens one. `start` is set to the inputs and the spec that it runs on.
     pub(super) async fn take_external_turn(
-        &self,
-        problem: &Problem,
-        start: &mut State,
-        core: SemaphorePermit<'_>,
-    ) -> Result<DecisionRecord, TurnError> {
-        let outcome = self.run_external(problem, start, core).await;
-        if let Err(TurnError::Stage(_)) = outcome {
-            self.store.abandon_stage(problem.id).await?;
-        }
-        outcome
-    }
-
-    async fn run_external(
         &self,
         problem: &Problem,
         start: &mut State,
@@ -48,26 +36,20 @@ impl Scheduler {
         let dispatch = self.serve(problem, start, dispatch).await?;
 
         let core = self.core().await?;
-        let (number, total) = (start.stage() + 1, start.observations);
-        let (engine, record) = compute(move || {
-            let (engine, result) = dispatch.finish()?;
-            let record = StageRecord::new(number, total, &result, engine.checkpoint())?;
-            Ok((engine, record))
-        })
-        .await?;
+        let (engine, record) = compute(move || dispatch.finish()).await?;
         drop(core);
         self.commit(problem.id, start, engine, record).await
     }
 
-    /// Stores a stage on the rows and the spec of this moment.
+    /// Stores a stage on the inputs and the spec of this moment.
     async fn open(
         &self,
         problem: &Problem,
         key: i64,
         started_at: i64,
     ) -> Result<(OpenStage, Vec<JobRecord>), TurnError> {
-        let State { observations, spec, .. } = problem.snapshot();
-        let origin = OpenStage { key, observations, spec, started_at };
+        let State { basis, spec, .. } = problem.snapshot();
+        let origin = OpenStage { key, basis, spec, started_at };
         self.store.open_stage(problem.id, &origin).await?;
         Ok((origin, Vec::new()))
     }
@@ -81,12 +63,12 @@ impl Scheduler {
         // Specs are told apart by address, so one that was read back must give way to its equal in memory.
         let (origin, current) = (&stored.0, problem.snapshot().spec);
         start.spec = if current == origin.spec { current } else { origin.spec.clone() };
-        start.observations = origin.observations;
+        start.basis = origin.basis.clone();
         let engine = self.engine(problem.id, start).await?;
-        let (number, name, crew) =
-            (start.stage() + 1, problem.name.clone(), self.board.crew.clone());
+        let (from, name, crew) = (start.clone(), problem.name.clone(), self.board.crew.clone());
         let mut dispatch =
-            compute(move || Dispatch::begin(engine, number, stored, name, crew)).await?;
+            compute(move || Ok(Dispatch::resume(Run::begin(engine, &from)?, stored, name, crew)))
+                .await?;
         problem.state.send_modify(|state| {
             state.has_open_stage = true;
             // The status turns to this stage, but should not lose why the one before it failed.
@@ -117,8 +99,8 @@ impl Scheduler {
             let requests = tokio::time::timeout(quiet, next_requests(&mut seat, problem, orders));
             let (requests, now) = (requests.await.unwrap_or_default(), Instant::now());
 
-            let State { observations, spec, paused, .. } = problem.snapshot();
-            let is_outdated = observations != start.observations || spec != start.spec;
+            let State { basis, spec, paused, .. } = problem.snapshot();
+            let is_outdated = basis.revision != start.basis.revision || spec != start.spec;
             if is_outdated && dispatch.ledger.is_blank() && !requests.is_empty() {
                 // No work is lost by catching up now, and the claim in hand is served next whatever else arrives.
                 let _core = self.core().await?;

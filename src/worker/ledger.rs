@@ -4,12 +4,15 @@
 
 use std::{
     collections::BTreeMap,
+    sync::Arc,
     time::{Duration, Instant},
 };
 
 use super::protocol::{JobId, Report, Verdict};
 use crate::{
+    input::Paths,
     problem::Spec,
+    simulate::JobInput,
     stage::{Job, Outcome},
     store::{JobRecord, Lease},
 };
@@ -175,7 +178,11 @@ impl Ledger {
     }
 
     fn settle(&mut self, evaluation: u32, outcome: Outcome) {
-        if let Some(entry) = self.open.remove(&evaluation) {
+        if let Some(mut entry) = self.open.remove(&evaluation) {
+            // No one reads a finished job's paths again, and a long stage's would fill the disk.
+            if let JobInput::Paths(paths) = &mut entry.job.input {
+                *paths = Arc::new(Paths { values: Vec::new(), ..**paths });
+            }
             self.unsaved.push(entry.record(Some(outcome.clone())));
             self.count(entry.job, outcome);
         }

@@ -8,7 +8,7 @@ use super::{Crew, Progress};
 use crate::{
     problem::Spec,
     stage::Engine,
-    store::{DecisionRecord, ProblemId, ProblemRecord},
+    store::{Basis, DecisionRecord, ProblemId, ProblemRecord},
 };
 
 pub struct Problem {
@@ -24,7 +24,7 @@ pub struct State {
     pub spec: Arc<Spec>,
     pub paused: bool,
     pub deleted: bool,
-    pub observations: u64,
+    pub basis: Basis,
     pub decision: Option<Arc<DecisionRecord>>,
     pub failure: Option<Failure>,
     pub(super) activity: Activity,
@@ -39,8 +39,8 @@ pub struct State {
 #[derive(Clone)]
 pub struct Failure {
     pub reason: Arc<str>,
-    /// The rows that the stage had, if the same rows would make it fail again.
-    pub observations: Option<u64>,
+    /// The revision that the stage had, if the same inputs would make it fail again.
+    pub revision: Option<u64>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -61,7 +61,7 @@ impl Problem {
             spec: Arc::new(record.spec),
             paused: record.paused,
             deleted: false,
-            observations: record.observations,
+            basis: record.basis,
             decision: decision.map(Arc::new),
             failure: None,
             activity: Activity::Idle,
@@ -81,12 +81,12 @@ impl Problem {
         self.state.borrow().clone()
     }
 
-    /// Returns once a decision covers the rows stored now, their stage has failed, or the problem is deleted.
+    /// Returns once a decision covers the inputs stored now, their stage has failed, or the problem is deleted.
     pub async fn settled(&self) {
-        let rows = self.state.borrow().observations;
+        let revision = self.state.borrow().basis.revision;
         let mut changes = self.state.subscribe();
         // The sender is a field of `self`, so the channel cannot close.
-        let _ = changes.wait_for(|state| state.deleted || state.is_settled(rows)).await;
+        let _ = changes.wait_for(|state| state.deleted || state.is_settled(revision)).await;
     }
 }
 
@@ -96,15 +96,15 @@ impl State {
         self.decision.as_ref().map_or(0, |decision| decision.stage)
     }
 
-    pub(super) fn is_settled(&self, rows: u64) -> bool {
-        self.decision.as_ref().is_some_and(|decision| decision.observations >= rows)
-            || self.failure.as_ref().is_some_and(|failure| failure.observations >= Some(rows))
+    pub(super) fn is_settled(&self, revision: u64) -> bool {
+        self.decision.as_ref().is_some_and(|decision| decision.basis.revision >= revision)
+            || self.failure.as_ref().is_some_and(|failure| failure.revision >= Some(revision))
     }
 
     pub(super) fn is_due(&self) -> bool {
         (!self.paused || self.has_open_stage)
             && !self.deleted
-            && self.observations >= self.rows_needed
-            && !self.is_settled(self.observations)
+            && self.basis.observations >= self.rows_needed
+            && !self.is_settled(self.basis.revision)
     }
 }

@@ -1,7 +1,7 @@
 //! Runs stages in the background.
 //!
-//! A problem with undecided rows has one task, which queues for a core before each stage. The queue is first in,
-//! first out, so problems take fair turns, and a stage takes in every row that is stored when its turn comes.
+//! A problem with undecided inputs has one task, which queues for a core before each stage. The queue is first in,
+//! first out, so problems take fair turns, and a stage takes in the rows and the state that are stored when its turn comes.
 
 mod board;
 mod crew;
@@ -11,6 +11,7 @@ mod external;
 mod ledger;
 mod live;
 mod protocol;
+mod run;
 mod status;
 mod turn;
 
@@ -93,14 +94,21 @@ impl Scheduler {
         let outcome = if start.spec.external().is_some() {
             self.take_external_turn(&problem, &mut start, core).await
         } else {
-            self.take_turn(problem.id, &start, core).await
+            self.take_turn(&problem, &start, core).await
+        };
+        let outcome = match outcome {
+            Err(TurnError::Stage(reason, calls)) => {
+                let stored = self.store.abandon_stage(problem.id, start.stage() + 1, &calls).await;
+                Err(stored.map_or_else(TurnError::Store, |()| TurnError::Stage(reason, calls)))
+            }
+            outcome => outcome,
         };
         match outcome {
             Ok(decision) => {
                 tracing::debug!(
                     problem = problem.name,
                     stage = decision.stage,
-                    rows = decision.observations,
+                    rows = decision.basis.observations,
                     "decided"
                 );
                 problem.state.send_modify(|state| {
@@ -130,7 +138,7 @@ async fn fail(problem: &Problem, start: &State, error: TurnError) {
         state.progress = None;
         let reason = error.to_string().trim_end_matches('.').into();
         state.failure =
-            Some(Failure { reason, observations: would_recur.then_some(start.observations) });
+            Some(Failure { reason, revision: would_recur.then_some(start.basis.revision) });
     });
     if may_pass {
         tokio::time::sleep(STORE_RETRY).await;

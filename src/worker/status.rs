@@ -11,7 +11,7 @@ pub struct Status {
     pub state: Phase,
     /// The same in a sentence. After a failed stage it gives the cause.
     pub detail: String,
-    /// Present while a stage waits for an external simulator.
+    /// Present while a stage makes its simulator calls.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub progress: Option<Progress>,
 }
@@ -28,8 +28,8 @@ pub enum Phase {
     Failed,
 }
 
-/// How far a stage on an external simulator has come.
-#[derive(Clone, Serialize, ToSchema)]
+/// How far a stage has come.
+#[derive(Clone, Default, Serialize, ToSchema)]
 pub struct Progress {
     /// The simulator calls that have an outcome, good or bad.
     pub calls_done: usize,
@@ -62,12 +62,13 @@ impl State {
     }
 
     fn phase(&self, workers: usize) -> (Phase, String) {
-        let (rows, needed, next) = (self.observations, self.rows_needed, self.stage() + 1);
+        let (rows, needed, next) = (self.basis.observations, self.rows_needed, self.stage() + 1);
         if self.paused {
             let detail = "The problem is paused. PATCH it with {\"paused\": false} to resume.";
             (Phase::Paused, detail.to_owned())
-        } else if let Some(Failure { reason, observations }) = &self.failure {
-            let retry = if observations.is_some() { "on the next row or PATCH" } else { "shortly" };
+        } else if let Some(Failure { reason, revision }) = &self.failure {
+            let retry =
+                if revision.is_some() { "on the next row, state or PATCH" } else { "shortly" };
             (Phase::Failed, format!("Stage {next} failed: {reason}. It is tried again {retry}."))
         } else if rows < needed {
             let more = needed - rows;
@@ -75,7 +76,7 @@ impl State {
                 Phase::Collecting,
                 format!("Too few rows: {rows} stored, {needed} needed. Send {more} more."),
             )
-        } else if self.is_settled(rows) {
+        } else if self.is_settled(self.basis.revision) {
             (Phase::Ready, "The decision covers every stored row.".to_owned())
         } else if let Some(simulator) = self.spec.external().filter(|_| workers == 0) {
             let detail = format!(

@@ -4,18 +4,18 @@ use std::{sync::Arc, time::Instant};
 
 use tokio::sync::SemaphorePermit;
 
-use super::{Problem, Scheduler, State};
+use super::{Problem, Scheduler, State, run::Run};
 use crate::{
     problem::Spec,
-    stage::{self, Engine, StageError},
-    store::{DecisionRecord, ProblemId, StageRecord, StoreError},
+    stage::{Engine, Simulation, StageError},
+    store::{Basis, Decided, DecisionRecord, ProblemId, StageRecord, StoreError},
 };
 
 #[derive(Debug, thiserror::Error)]
 pub enum TurnError {
-    /// The same rows would fail in the same way.
+    /// The same inputs would fail in the same way. It holds the cause, and the calls that were made.
     #[error("{0}")]
-    Stage(String),
+    Stage(String, Vec<Simulation>),
     #[error("the database failed: {0}")]
     Store(#[from] StoreError),
     #[error("the service is stopping")]
@@ -24,27 +24,26 @@ pub enum TurnError {
 
 impl From<StageError> for TurnError {
     fn from(error: StageError) -> Self {
-        Self::Stage(error.to_string())
+        Self::Stage(error.to_string(), Vec::new())
     }
 }
 
 impl Scheduler {
-    /// Runs the next stage on the rows that `state` counts. After an error the engine is gone, so the next stage
+    /// Runs the next stage on the inputs of `state`. After an error the engine is gone, so the next stage
     /// starts from the last checkpoint.
     pub(super) async fn take_turn(
         &self,
-        id: ProblemId,
+        problem: &Arc<Problem>,
         state: &State,
         core: SemaphorePermit<'_>,
     ) -> Result<DecisionRecord, TurnError> {
-        let (number, total) = (state.stage() + 1, state.observations);
+        let (id, problem, start) = (problem.id, problem.clone(), state.clone());
         let engine = self.engine(id, state).await?;
         let (engine, record) = compute(move || {
-            let start = Instant::now();
-            let (engine, result) =
-                stage::run(engine, number, &mut || start.elapsed().as_secs_f64())?;
-            let record = StageRecord::new(number, total, &result, engine.checkpoint())?;
-            Ok((engine, record))
+            let clock = Instant::now();
+            let mut run = Run::begin(engine, &start)?;
+            run.simulate_all(&problem)?;
+            run.finish(clock.elapsed())
         })
         .await?;
 
@@ -70,18 +69,18 @@ impl Scheduler {
     pub async fn inspect<T: Send + 'static>(
         &self,
         problem: &Problem,
-        work: impl FnOnce(Engine, DecisionRecord) -> Result<T, StageError> + Send + 'static,
+        work: impl FnOnce(Engine, Decided) -> Result<T, StageError> + Send + 'static,
     ) -> Result<Option<T>, TurnError> {
         let _turn = self.inspections.acquire().await.map_err(|_| TurnError::Stopping)?;
-        let Some((decision, checkpoint)) = self.store.checkpoint(problem.id).await? else {
+        let Some((latest, checkpoint)) = self.store.checkpoint(problem.id).await? else {
             return Ok(None);
         };
         let engine = self.restore(problem.id, problem.snapshot().spec, Some(checkpoint)).await?;
-        let engine = self.catch_up(problem.id, engine, decision.observations).await?;
-        compute(move || Ok(Some(work(engine, decision)?))).await
+        let engine = self.catch_up(problem.id, engine, &latest.decision.basis).await?;
+        compute(move || Ok(Some(work(engine, latest)?))).await
     }
 
-    /// The problem's engine, from the cache if it is there, with the rows that `state` counts.
+    /// The problem's engine, from the cache if it is there, with the inputs of `state`.
     pub(super) async fn engine(&self, id: ProblemId, state: &State) -> Result<Engine, TurnError> {
         let engine = match self.engines.take(id, &state.spec) {
             Some(engine) => engine,
@@ -90,20 +89,23 @@ impl Scheduler {
                 self.restore(id, state.spec.clone(), checkpoint).await?
             }
         };
-        self.catch_up(id, engine, state.observations).await
+        self.catch_up(id, engine, &state.basis).await
     }
 
-    /// Gives an engine those of the first `total` rows that it lacks and would use.
+    /// Gives an engine the state of `basis`, and those of its rows that it lacks and would use.
     async fn catch_up(
         &self,
         id: ProblemId,
         mut engine: Engine,
-        total: u64,
+        basis: &Basis,
     ) -> Result<Engine, TurnError> {
+        let total = basis.observations;
+        let state = basis.state.as_ref().map(|state| (state.fields.clone(), state.observations));
         let first = engine.rows_held().max(total.saturating_sub(engine.window() as u64));
         let rows = self.store.observations(id, first..total).await?;
         compute(move || {
             engine.observe(first, &rows);
+            engine.set_state(state);
             Ok(engine)
         })
         .await
@@ -137,7 +139,9 @@ pub(super) async fn compute<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, TurnError> + Send + 'static,
 ) -> Result<T, TurnError> {
     let outcome = tokio::task::spawn_blocking(work).await;
-    outcome.unwrap_or_else(|error| Err(TurnError::Stage(format!("an internal error ({error})"))))
+    outcome.unwrap_or_else(|error| {
+        Err(TurnError::Stage(format!("an internal error ({error})"), Vec::new()))
+    })
 }
 
 #[cfg(test)]
@@ -148,7 +152,7 @@ mod tests {
     async fn a_panic_becomes_a_failed_stage_with_its_message() {
         let error = compute::<()>(|| panic!("out of range")).await.unwrap_err();
         assert!(
-            matches!(&error, TurnError::Stage(reason) if reason.contains("out of range")),
+            matches!(&error, TurnError::Stage(reason, _) if reason.contains("out of range")),
             "{error}"
         );
     }

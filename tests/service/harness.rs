@@ -10,7 +10,7 @@ use std::{
 };
 
 use rand::{RngExt, SeedableRng};
-use rand_distr::Exp1;
+use rand_distr::{Exp1, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -93,7 +93,7 @@ impl Server {
         let request =
             headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
         let mut response = self.agent.run(request.body(body).unwrap()).unwrap();
-        let text = response.body_mut().read_to_string().unwrap();
+        let text = response.body_mut().with_config().read_to_string().unwrap();
         Reply { status: response.status().as_u16(), headers: response.headers().clone(), text }
     }
 
@@ -238,7 +238,16 @@ pub fn read(path: &str) -> String {
 
 /// The example inventory problem: exponential `demand` in two regimes.
 pub fn inventory() -> Value {
-    serde_json::from_str(&read("examples/inventory.json")).unwrap()
+    example("inventory")
+}
+
+pub fn example(name: &str) -> Value {
+    serde_json::from_str(&read(&format!("examples/{name}.json"))).unwrap()
+}
+
+/// Standard normal draws.
+pub fn noise(seed: u64) -> impl Iterator<Item = f64> {
+    Xoshiro256PlusPlus::seed_from_u64(seed).sample_iter(StandardNormal)
 }
 
 /// Exponential demand in spells, each given as (periods, mean).

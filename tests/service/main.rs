@@ -7,11 +7,14 @@ mod durability;
 mod evaluations;
 mod harness;
 mod jobs;
+mod models;
 mod observations;
+mod paths;
 mod problems;
 mod readme;
 mod real_data;
 mod simulator;
 mod slow_stages;
+mod state;
 #[cfg(unix)]
 mod worker;
