@@ -18,7 +18,7 @@ pub use basis::Basis;
 pub use jobs::{JobRecord, Lease, OpenStage};
 pub use observations::Appended;
 pub use problems::{ProblemId, ProblemRecord};
-pub use stages::{Decided, DecisionRecord, SimulationRecord, StageRecord};
+pub use stages::{Decided, DecisionRecord, StageRecord};
 
 const READERS: u32 = 4;
 

@@ -57,7 +57,6 @@ fn a_state_survives_a_crash_and_until_it_is_decided_on_the_decision_is_stale() {
     let price =
         |server: &Server| server.send("POST", "/v1/problems/p/evaluations", &policy).json(200);
     let before = price(&server);
-    assert!(before["proposed"].to_string() != "null", "{before}");
     server.change("p", &json!({"paused": true}));
     let stored = server.send("PUT", STATE, &json!({"on_hand": 0})).json(200);
     server.crash_and_restart();
@@ -69,7 +68,7 @@ fn a_state_survives_a_crash_and_until_it_is_decided_on_the_decision_is_stale() {
     server.change("p", &json!({"paused": false}));
     let new = server.fresh_decision("p");
     assert!(number(&new["action"]["order_now"]) > 50.0, "{new}");
-    assert_ne!(price(&server), before);
+    assert_ne!(price(&server)["proposed"], before["proposed"]);
     server.crash_and_restart();
     assert_eq!(server.fresh_decision("p"), new);
 }

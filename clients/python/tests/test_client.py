@@ -76,6 +76,29 @@ def test_a_decision_is_waited_for_and_is_stale_while_paused(problem):
     assert problem.decision(wait=0.3)["stale"]
 
 
+def test_a_forecast_and_the_latest_rows_regimes(problem):
+    problem.append(np.random.default_rng(1).exponential(10, 500))
+    problem.decision(wait=60)
+    steps = problem.forecast(3, np.array([0.5, 0.9]))["steps"]
+    assert steps[2]["demand"]["quantiles"] == pytest.approx(10 * np.log([2, 10]), rel=0.2)
+    assert [row["row"] for row in problem.model(rows=2)["rows"]] == [499, 500]
+
+
+@pytest.mark.parametrize("shape", [list, pd.Series])
+def test_a_decision_starts_from_the_reported_state(client, shape):
+    simulator = {"kind": "production", "backorder_cost": [1], "holding_cost": 1}
+    problem = client.create("plant", SPEC | {"simulator": simulator})
+    assert problem.state() is None
+    stock = {"on_hand": {"demand": 100}}
+    problem.append(shape(range(1, 21)), state=stock)
+    assert problem.state()["state"] == stock
+    assert problem.decision(wait=60)["decision"]["demand"] < 1
+    problem.set_state(None)
+    assert problem.decision(wait=60)["decision"]["demand"] > 4
+    with pytest.raises(regimen.ApiError, match="no problem"):
+        client.problem("other").state()
+
+
 def test_no_decision_says_why(problem):
     problem.append({"at": date(2024, 3, 1), "demand": 1})
     with pytest.raises(regimen.NoDecision, match="more") as raised:

@@ -10,6 +10,7 @@ class Appended(TypedDict):
     observations: int
     skipped: NotRequired[int]
     ignored_columns: NotRequired[list[str]]
+    state_accepted: NotRequired[bool]
 
 
 class Estimate(TypedDict):
@@ -26,9 +27,12 @@ class Regime(TypedDict):
 class Decision(TypedDict):
     stage: int
     observations: int
+    revision: int
+    state: NotRequired[Json]
     stale: bool
     decided_at: str
     decision: Json
+    action: NotRequired[dict[str, float]]
     objective: Estimate
     regimes: list[Regime]
     evaluations: int

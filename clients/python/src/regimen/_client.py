@@ -3,14 +3,14 @@
 import os
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, cast
 from urllib.parse import quote, urlencode
 
 from regimen._answers import Appended, Decision, Json
 from regimen._errors import ApiError, NoDecision
 from regimen._rows import Rows, encode
-from regimen._transport import Transport, json_body
+from regimen._transport import Body, Transport, json_body
 
 PAGE = 1000
 # Proxies commonly cut a request that is silent for a minute.
@@ -80,7 +80,7 @@ class Problem:
             if error.status != 404:
                 raise
 
-    def append(self, rows: Rows) -> Appended:
+    def append(self, rows: Rows, *, state: Mapping[str, Any] | None = None) -> Appended:
         """Stores all of the rows or none.
 
         Takes a row, a list of rows, a dict of columns, a pandas frame or series, or a list of
@@ -88,8 +88,14 @@ class Problem:
 
         Rows with dates are always safe to send again. For rows without, a lost answer raises
         `OutcomeUnknown`.
+
+        `state` is the state after the last row. It is stored together with the rows, or just after
+        them if they come from pandas.
         """
         body, dated = encode(rows, self._only_series)
+        if state is not None and body.content_type == "application/json":
+            both = b'{"observations": %b, "state": %b}' % (body.content, json_body(state).content)
+            body, state = Body(both, body.content_type), None
         answer = self._transport.request(
             "POST",
             f"{self._path}/observations",
@@ -97,18 +103,38 @@ class Problem:
             headers={"Idempotency-Key": str(uuid.uuid4())},
             repeatable=dated,
         )
+        if state is not None:
+            self.set_state(state)
         return cast(Appended, answer)
 
+    def state(self) -> Json | None:
+        """The `state` as last reported, with the count of `observations` then; or None."""
+        try:
+            return cast(Json, self._transport.request("GET", f"{self._path}/state"))
+        except ApiError as error:
+            if error.status != 404:
+                raise
+        # This raises if it is the problem that is missing.
+        self.info()
+        return None
+
+    def set_state(self, state: Mapping[str, Any] | None) -> None:
+        """Reports where the system stands now, such as its stock. None withdraws the state."""
+        if state is None:
+            self._transport.request("DELETE", f"{self._path}/state")
+        else:
+            self._transport.request("PUT", f"{self._path}/state", json_body(state))
+
     def decision(self, wait: float = 0) -> Decision:
-        """The recommendation, after up to `wait` seconds for one that covers every row stored now.
+        """The recommendation, after up to `wait` seconds for one on the rows and state of now.
 
         If none comes, returns the latest one, marked `stale`, or raises `NoDecision`.
         """
         deadline = time.monotonic() + wait
-        stored = self.info()["observations"] if wait > 0 else 0
+        stored = self.info()["revision"] if wait > 0 else 0
         while True:
             latest = self._poll(min(max(deadline - time.monotonic(), 0), LONGEST_POLL))
-            if not isinstance(latest, NoDecision) and latest["observations"] >= stored:
+            if not isinstance(latest, NoDecision) and latest["revision"] >= stored:
                 return latest
             if time.monotonic() >= deadline or self.info()["status"]["state"] in STUCK_STATES:
                 if isinstance(latest, NoDecision):
@@ -121,9 +147,15 @@ class Problem:
         body = json_body({"decision": decision})
         return cast(Json, self._transport.request("POST", f"{self._path}/evaluations", body))
 
-    def model(self) -> Json:
-        """The input model as last fitted."""
-        return cast(Json, self._transport.request("GET", f"{self._path}/model"))
+    def model(self, rows: int | None = None) -> Json:
+        """The input model as last fitted, with the regimes of the latest `rows` rows, or of all."""
+        query = "" if rows is None else f"?{urlencode({'rows': rows})}"
+        return cast(Json, self._transport.request("GET", f"{self._path}/model{query}"))
+
+    def forecast(self, horizon: int = 1, quantiles: Iterable[float] = (0.1, 0.5, 0.9)) -> Json:
+        """In `steps`, each series' mean and quantiles in each of the coming periods."""
+        query = urlencode({"horizon": horizon, "quantiles": ",".join(map(str, quantiles))})
+        return cast(Json, self._transport.request("GET", f"{self._path}/forecast?{query}"))
 
     def observations(self) -> Iterator[Json]:
         return _pages(self._transport, self._path, "observations")
