@@ -34,8 +34,8 @@ def many_stages() -> float:
         for early_stage, late_stage in zip(EARLY, LATE, strict=True):
             run(young, early_stage, early)
             run(old, late_stage, late)
-    for name in early:
-        before, after = statistics.mean(early[name]), statistics.mean(late[name])
+    for name, values in early.items():
+        before, after = statistics.mean(values), statistics.mean(late[name])
         print(f"{name}: stage 30 {before:.4g}, stage 3,000 {after:.4g}, ratio {after / before:.2f}")
     return statistics.mean(early["seconds"])
 
