@@ -26,27 +26,35 @@ pub struct Draw {
     pub forecast: Vec<f64>,
     /// How many rows each regime held.
     pub occupancy: Vec<u32>,
+    /// How many of the first regimes count as regimes in their own right.
+    pub established: usize,
     /// The importance weight for the rows that came after it was drawn; 1 on average.
     pub weight: f64,
 }
 
 impl Draw {
-    /// Whether a regime is more than a stray row or two: it has held several, or is likely to come next.
-    fn is_established(&self, regime: usize) -> bool {
-        self.occupancy[regime] >= 4 || self.forecast[regime] > 0.4
-    }
-
-    pub fn established(&self) -> usize {
-        (0..self.thetas.len()).filter(|&regime| self.is_established(regime)).count()
-    }
-
-    /// Without the empty slots, and with the other regimes in order of importance.
-    pub fn pruned(&self) -> Self {
-        let mut kept: Vec<usize> =
+    /// Without the empty slots, and with the established regimes first. `work` must be as its sweep left it.
+    ///
+    /// An HDP keeps opening regimes for a stray row or a lucky stretch. One is established if it has held several
+    /// rows or is likely to come next, and if no larger one explains its rows within `margin` in log-likelihood.
+    pub fn pruned(&self, work: &Workspace, margin: f64) -> Self {
+        let mut by_size: Vec<usize> =
             (0..self.thetas.len()).filter(|&regime| self.occupancy[regime] > 0).collect();
-        kept.sort_by_key(|&regime| {
-            std::cmp::Reverse((self.is_established(regime), self.occupancy[regime]))
-        });
+        by_size.sort_by_key(|&regime| std::cmp::Reverse(self.occupancy[regime]));
+        let (mut kept, mut minor) = (vec![by_size[0]], Vec::new());
+        for &regime in &by_size[1..] {
+            let is_distinct = kept.iter().all(|&larger| {
+                work.filter.ln_likelihood_ratio(&work.members[regime], regime, larger) > margin
+            });
+            if is_distinct && (self.occupancy[regime] >= 3 || self.forecast[regime] > 0.4) {
+                &mut kept
+            } else {
+                &mut minor
+            }
+            .push(regime);
+        }
+        let established = kept.len();
+        kept.extend(minor);
         let among_kept = |chances: &[f64]| {
             let mut chances: Vec<f64> =
                 kept.iter().map(|&regime| chances[regime].max(1e-100)).collect();
@@ -62,6 +70,7 @@ impl Draw {
             forecast: among_kept(&self.forecast),
             occupancy: kept.iter().map(|&regime| self.occupancy[regime]).collect(),
             weight: self.weight,
+            established,
         }
     }
 }
@@ -109,7 +118,7 @@ impl Chain {
     /// Drops or adds empty slots, to leave one more than the regimes in use now or in any `recent` draw.
     pub fn keep_a_spare_slot(&mut self, recent: &[Draw], emission: &dyn Emission) {
         let kept: Vec<usize> = self.occupied().collect();
-        let slots = (recent.iter().map(Draw::established).fold(kept.len(), usize::max) + 1)
+        let slots = (recent.iter().map(|draw| draw.established).fold(kept.len(), usize::max) + 1)
             .min(MAX_REGIMES);
         if slots != self.thetas.len() {
             self.transitions = self.transitions.with_slots(&kept, slots - kept.len());
@@ -136,8 +145,14 @@ impl Chain {
         work.filter.sample_path(&transition, &mut work.path, rng);
         self.occupancy = work.group_rows(self.thetas.len());
         let occupancy = self.occupancy.clone();
-        let draw =
-            Draw { thetas: self.thetas.clone(), transition, forecast, occupancy, weight: 1.0 };
+        let draw = Draw {
+            thetas: self.thetas.clone(),
+            transition,
+            forecast,
+            occupancy,
+            established: self.thetas.len(),
+            weight: 1.0,
+        };
 
         self.transitions.update(&work.path, rng);
         for (theta, members) in self.thetas.iter_mut().zip(&work.members) {

@@ -112,6 +112,21 @@ impl Filter {
         ln_likelihood + f64::ln(product)
     }
 
+    /// How much better one regime explains these rows than another.
+    pub fn ln_likelihood_ratio(&self, rows: &[usize], regime: usize, rival: usize) -> f64 {
+        let likelihood =
+            |regime: usize, row: usize| self.likelihoods[regime * self.ln_scales.len() + row];
+        // Two ratios cannot overflow, and take half the logs.
+        rows.chunks(2)
+            .map(|pair| {
+                pair.iter()
+                    .map(|&row| likelihood(regime, row) / likelihood(rival, row))
+                    .product::<f64>()
+                    .ln()
+            })
+            .sum()
+    }
+
     /// The backward pass: P(j at t, k at t + 1 | all) = filteredₜ(j)·Aⱼₖ·smoothedₜ₊₁(k)/predictedₜ₊₁(k).
     pub fn smooth(&self, transition: &[f64]) -> Smoothed {
         let (regimes, length) = (self.regimes, self.ln_scales.len());

@@ -82,7 +82,14 @@ fn from_path(emission: &dyn Emission, regimes: usize, path: &[usize]) -> Draw {
             .estimate(&(0..path.len()).filter(|&row| path[row] == regime).collect::<Vec<_>>(), None)
     };
     let thetas: Vec<Theta> = (0..regimes).map(estimate).collect();
-    Draw { thetas, transition, forecast: Vec::new(), occupancy: vec![0; regimes], weight: 1.0 }
+    Draw {
+        thetas,
+        transition,
+        forecast: Vec::new(),
+        occupancy: vec![0; regimes],
+        established: regimes,
+        weight: 1.0,
+    }
 }
 
 /// Takes EM steps until the likelihood stalls, and returns its log.

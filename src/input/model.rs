@@ -51,13 +51,14 @@ impl InputModel {
         (Arc::new(regression), (usable < needed).then_some(warning))
     }
 
-    fn switching(&self, spec: &InputSpec, emission: Arc<dyn Emission>) -> Switching {
-        match &self.posterior {
-            Some(posterior) => {
-                Switching::new(emission, posterior.draws.clone(), spec.regimes.count().is_none())
-            }
-            None => Switching::new(emission, self.most_likely.iter().cloned().collect(), false),
-        }
+    fn switching(&self, emission: Arc<dyn Emission>) -> Switching {
+        Switching::new(
+            emission,
+            self.posterior.as_ref().map_or_else(
+                || self.most_likely.iter().cloned().collect(),
+                |posterior| posterior.draws.clone(),
+            ),
+        )
     }
 
     /// Fits a history that has [`rows_needed`] values of each series.
@@ -92,7 +93,7 @@ impl InputModel {
             (&self.posterior.insert(posterior).chain.thetas, None)
         };
         let latest: Vec<Inputs> = latest.iter().map(|theta| emission.next_inputs(theta)).collect();
-        let fitted = self.switching(spec, emission);
+        let fitted = self.switching(emission);
         let traces = report::law_traces(&fitted);
         let means = traces.iter().flatten().map(|laws| laws.iter().map(|law| law.mean()).collect());
         let diagnostics =
@@ -139,18 +140,18 @@ impl InputModel {
 
     /// The belief of the last fit.
     pub fn belief(&self, spec: &InputSpec, history: &History) -> Belief {
-        belief_of(self.switching(spec, self.bind(spec, history).0), spec, history)
+        belief_of(self.switching(self.bind(spec, history).0), spec, history)
     }
 
     /// Under the last fit, the probability of each regime at each row of the history.
     pub fn row_probabilities(&self, spec: &InputSpec, history: &History) -> Vec<Vec<f64>> {
-        self.switching(spec, self.bind(spec, history).0).row_probabilities()
+        self.switching(self.bind(spec, history).0).row_probabilities()
     }
 }
 
 fn belief_of(mut fitted: Switching, spec: &InputSpec, history: &History) -> Belief {
     if spec.inference == Inference::PosteriorMean {
-        fitted = Switching::new(fitted.emission.clone(), vec![fitted.mean_draw()], false);
+        fitted = Switching::new(fitted.emission.clone(), vec![fitted.mean_draw()]);
     }
     Arc::new(fitted).belief(paths::limits(history))
 }

@@ -86,7 +86,11 @@ impl Posterior {
         for sweep in 1..=burn_in + fresh * THINNING {
             let (draw, _) = posterior.chain.sweep(emission, work, rng);
             if sweep > burn_in && (sweep - burn_in) % THINNING == 0 {
-                posterior.draws.push(if is_open { draw.pruned() } else { draw });
+                posterior.draws.push(if is_open {
+                    draw.pruned(work, count::penalty(emission, 1.0) + 3.0)
+                } else {
+                    draw
+                });
             }
         }
         posterior.seen = total;

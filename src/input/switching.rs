@@ -26,15 +26,13 @@ pub struct Switching {
 }
 
 impl Switching {
-    /// With `is_count_open`, the number of regimes is the likeliest among the draws.
-    pub fn new(emission: Arc<dyn Emission>, draws: Vec<Draw>, is_count_open: bool) -> Self {
-        let count_of =
-            |draw: &Draw| if is_count_open { draw.established().max(1) } else { draw.thetas.len() };
+    /// The number of regimes is the likeliest among the draws.
+    pub fn new(emission: Arc<dyn Emission>, draws: Vec<Draw>) -> Self {
         let mut count_probabilities = vec![0.0; MAX_REGIMES + 1];
-        draws.iter().for_each(|draw| count_probabilities[count_of(draw)] += draw.weight);
+        draws.iter().for_each(|draw| count_probabilities[draw.established] += draw.weight);
         normalize(&mut count_probabilities);
         let regimes = argmin(count_probabilities.iter().map(|probability| -probability));
-        let pivot = draws.iter().rposition(|draw| count_of(draw) == regimes).unwrap_or(0);
+        let pivot = draws.iter().rposition(|draw| draw.established == regimes).unwrap_or(0);
         let inputs: Vec<Vec<Inputs>> = draws
             .iter()
             .map(|draw| draw.thetas.iter().map(|theta| emission.next_inputs(theta)).collect())
@@ -66,6 +64,7 @@ impl Switching {
             transition: Vec::new(),
             forecast: vec![0.0; self.regimes],
             occupancy: Vec::new(),
+            established: self.regimes,
             weight: 1.0,
         };
         for label in 0..self.regimes {

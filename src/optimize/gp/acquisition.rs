@@ -40,8 +40,8 @@ pub struct Candidates<'a> {
     loss: &'a Outlook,
     constraints: &'a [Outlook],
     ln_chances: &'a [f64],
-    /// The lowest loss of a decision that is expected to be usable and within all limits.
-    incumbent: Option<f64>,
+    /// The decision of the lowest loss that is expected to be usable and within all limits.
+    incumbent: Option<usize>,
 }
 
 impl<'a> Candidates<'a> {
@@ -54,8 +54,7 @@ impl<'a> Candidates<'a> {
         };
         let incumbent = (0..ln_chances.len())
             .filter(is_feasible)
-            .map(|decision| loss.mean(decision))
-            .reduce(f64::min);
+            .min_by(|&a, &b| loss.mean(a).total_cmp(&loss.mean(b)));
         Self { loss, constraints, ln_chances, incumbent }
     }
 
@@ -72,7 +71,7 @@ impl<'a> Candidates<'a> {
                 // Until some decision is feasible, finding one is all that counts.
                 (None, _) => 0.0,
                 (Some(best), Some((prior, explained))) => ln_expected_gain(
-                    best - self.loss.mean(decision),
+                    self.loss.mean(best) - self.loss.mean(decision),
                     (prior - explained[decision]).max(0.0).sqrt(),
                 ),
                 (Some(_), None) if acquisition == Acquisition::KnowledgeGradient => {
@@ -85,8 +84,28 @@ impl<'a> Candidates<'a> {
                             .collect(),
                     )
                 }
+                (Some(best), None) if acquisition == Acquisition::Paired => {
+                    let over_best = |rival: usize| {
+                        let gain = self.loss.mean(best) - self.loss.mean(rival);
+                        ln_expected_gain(
+                            gain,
+                            (self.loss.shift(rival, candidate) - self.loss.shift(best, candidate))
+                                .abs(),
+                        )
+                    };
+                    // A call at the incumbent is worth what it tells of the nearest rival.
+                    let rivals = usable
+                        .iter()
+                        .copied()
+                        .filter(|&rival| self.loss.mean(rival) > self.loss.mean(best));
+                    if decision == best {
+                        rivals.map(over_best).fold(f64::NEG_INFINITY, f64::max)
+                    } else {
+                        over_best(decision)
+                    }
+                }
                 (Some(best), None) => ln_expected_gain(
-                    best - self.loss.mean(decision),
+                    self.loss.mean(best) - self.loss.mean(decision),
                     self.loss.shift(decision, candidate).abs(),
                 ),
             };

@@ -1,6 +1,6 @@
 //! The choices in which the default search differs from the published ones.
 
-use crate::problem::{AcquisitionName, OptimizerKind, OptimizerSpec};
+use crate::problem::{AcquisitionName, Axis, OptimizerKind, OptimizerSpec, Space};
 use crate::surrogate::Kernel;
 
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +15,9 @@ pub struct Style {
 pub enum Acquisition {
     /// Expected improvement from one more call, which chooses the input parameters too.
     RegimeAware,
+    /// The same, of one decision over another whose estimate the call moves too. On a lattice the plain form keeps
+    /// repeating the best decision, though only its lead over a neighbour is in doubt.
+    Paired,
     /// Expected improvement of the whole objective, which chooses the decision only.
     Aggregated,
     /// The expected fall of the lowest posterior mean, wherever that then lies.
@@ -22,11 +25,12 @@ pub enum Acquisition {
 }
 
 impl Style {
-    pub fn of(optimizer: OptimizerSpec) -> Self {
+    pub fn of(optimizer: OptimizerSpec, space: &Space) -> Self {
         let published =
             |acquisition| Self { kernel: Kernel::Gaussian, local_noise: false, acquisition };
         let acquisition = match optimizer.acquisition {
             Some(AcquisitionName::KnowledgeGradient) => Acquisition::KnowledgeGradient,
+            _ if space.axes.iter().all(Axis::is_discrete) => Acquisition::Paired,
             Some(AcquisitionName::ExpectedImprovement) | None => Acquisition::RegimeAware,
         };
         match optimizer.kind {
