@@ -21,12 +21,12 @@ pub struct Component {
 
 /// The source of scenario paths.
 pub trait Scenarios: Send + Sync {
-    /// Appends `horizon` rows under one posterior draw to an empty path. `each_row` may change a row before the
+    /// Fills an empty path with `length` values under one posterior draw. `each_row` may change new rows before the
     /// later ones depend on it.
     fn generate(
         &self,
         draw: usize,
-        horizon: usize,
+        length: usize,
         each_row: &mut dyn FnMut(&mut [f64]),
         path: &mut Vec<f64>,
         rng: &mut Rng,
@@ -51,6 +51,18 @@ impl Belief {
             .iter()
             .for_each(|component| probabilities[component.regime] += component.weight);
         probabilities
+    }
+
+    /// The belief that one posterior draw, taken at random, is the truth: Thompson sampling.
+    pub fn one_draw(mut self, rng: &mut Rng) -> Self {
+        let weights: Vec<f64> = self.components.iter().map(|component| component.weight).collect();
+        let draw = self.components[systematic(&weights, 1, rng)[0]].draw;
+        self.components.retain(|component| component.draw == draw);
+        let total: f64 = self.components.iter().map(|component| component.weight).sum();
+        for (regime, component) in self.components.iter_mut().enumerate() {
+            (component.regime, component.weight) = (regime, component.weight / total);
+        }
+        Self { regimes: self.components.len(), ..self }
     }
 
     /// A belief of one component, for optimizers that should take no notice of input parameters.

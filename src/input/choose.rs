@@ -6,6 +6,9 @@ use crate::problem::{FamilyName, InputSpec};
 
 pub fn families(spec: &InputSpec, history: &History) -> Vec<FamilyName> {
     let choose = |series| match spec.family_of(series) {
+        FamilyName::Auto if history.columns()[series].iter().any(|cell| cell.exposure < 1.0) => {
+            FamilyName::NegativeBinomial
+        }
         FamilyName::Auto => by_values(&history.values(series).collect::<Vec<_>>()),
         named => named,
     };

@@ -29,8 +29,13 @@ pub trait Emission: Send + Sync {
     /// The distribution of the next period's inputs in a regime with these parameters.
     fn next_inputs(&self, theta: &[f64]) -> Inputs;
 
-    /// Appends a draw of one more row to a path that starts where the history ends.
+    /// Appends a draw of one more step, which is usually one row, to a path that starts where the history ends.
     fn extend_path(&self, theta: &[f64], path: &mut Vec<f64>, rng: &mut Rng);
+
+    /// A series' rate in each slot of the season, if it has such rates.
+    fn seasonal_rates(&self, _theta: &[f64], _series: usize) -> Vec<f64> {
+        Vec::new()
+    }
 
     /// A series' intercept and its coefficients on past rows, if it depends on them.
     fn regression<'a>(&self, _theta: &'a [f64], _series: usize) -> &'a [f64] {

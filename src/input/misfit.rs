@@ -13,8 +13,8 @@ pub fn of_all_series(
     path: &[usize],
     regimes: &[Inputs],
 ) -> Vec<String> {
-    // A regime that depends on the past has no one mean to take residuals from.
-    let path = if spec.order.unwrap_or(0) > 0 { &[] } else { path };
+    // A regime that depends on the past or the season has no one mean to take residuals from.
+    let path = if spec.order.unwrap_or(0) > 0 || spec.season.is_some() { &[] } else { path };
     let mut warnings: Vec<String> = spec
         .series
         .iter()
@@ -49,6 +49,11 @@ fn of_series(
     path: &[usize],
     regimes: &[Inputs],
 ) -> Vec<String> {
+    let cells = &history.columns()[series];
+    // What is left after censoring is no sample of the family.
+    if cells.iter().any(|cell| cell.whole_value() != cell.value) {
+        return Vec::new();
+    }
     let mut values: Vec<f64> = history.values(series).collect();
     let (min, max) = extent(values.iter().copied());
     if min == max {
@@ -71,15 +76,14 @@ fn of_series(
     let (low, high) = (quantile(&mut values, 0.05), quantile(&mut values, 0.95));
     let (wildest, excess) =
         if max - high > low - min { (max, max - high) } else { (min, low - min) };
-    if high > low && excess > 10.0 * (high - low) {
+    if !path.is_empty() && high > low && excess > 10.0 * (high - low) {
         warnings.push(format!("the model misfits `{name}`: the outlier {wildest} lies far from all other values; correct it if it is an error"));
     }
     let standardize = |(cell, &regime): (&crate::problem::Cell, &usize)| {
         let law = regimes[regime].laws[series];
         cell.value.map(|value| (value - law.mean()) / law.sd())
     };
-    let residuals: Vec<f64> =
-        history.columns()[series].iter().zip(path).filter_map(standardize).collect();
+    let residuals: Vec<f64> = cells.iter().zip(path).filter_map(standardize).collect();
     if residuals.is_empty() {
         return warnings;
     }

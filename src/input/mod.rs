@@ -7,6 +7,7 @@ mod belief;
 mod chain;
 mod choose;
 mod count;
+mod cycles;
 mod diagnostics;
 mod emission;
 mod family;
@@ -18,6 +19,7 @@ mod law;
 mod misfit;
 mod mle;
 mod model;
+mod partial;
 mod paths;
 mod posterior;
 mod prior;
@@ -32,10 +34,13 @@ pub use history::History;
 pub use law::{Inputs, Law, Sampler, Source};
 pub use mle::stationary;
 pub use model::{Fit, InputModel, rows_needed};
+pub use partial::hidden_shares;
 pub use paths::Paths;
 pub use report::{Model, RegimeForecast};
 
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_of_censoring;
 #[cfg(test)]
 mod tests_of_structure;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::chain::{Draw, Workspace};
+use super::cycles::Cycles;
 use super::diagnostics::Diagnostics;
 use super::emission::Emission;
 use super::independent::Independent;
@@ -12,7 +13,7 @@ use super::posterior::Posterior;
 use super::switching::Switching;
 use super::transitions::Transitions;
 use super::var::Autoregression;
-use super::{Belief, History, Inputs, Model, choose, misfit, mle, paths, report};
+use super::{Belief, History, Inputs, Model, choose, misfit, mle, partial, paths, report};
 use crate::math::random::Rng;
 use crate::problem::{FamilyName, Inference, InputSpec};
 
@@ -33,6 +34,9 @@ pub struct Fit {
 
 /// How many values of each series a fit needs.
 pub fn rows_needed(spec: &InputSpec) -> usize {
+    if spec.rows_per_step() > 1 {
+        return spec.rows_per_step();
+    }
     let of_regression = spec.order.map_or(0, |order| order + spec.series.len() * (order + 1) + 2);
     (2 * spec.regimes.count().unwrap_or(1)).max(5).max(of_regression).min(spec.window)
 }
@@ -40,6 +44,9 @@ pub fn rows_needed(spec: &InputSpec) -> usize {
 impl InputModel {
     /// The emission model of the chosen families, and a warning if the rows cannot carry it.
     fn bind(&self, spec: &InputSpec, history: &History) -> (Arc<dyn Emission>, Option<String>) {
+        if spec.season.is_some() {
+            return (Arc::new(Cycles::new(history, spec)), None);
+        }
         if self.families[0] != FamilyName::Var {
             return (Arc::new(Independent::new(&self.families, history, spec)), None);
         }
@@ -86,7 +93,7 @@ impl InputModel {
                 self.posterior.take(),
                 emission.as_ref(),
                 &prior,
-                history.end(),
+                history.end() / spec.rows_per_step() as u64,
                 &mut work,
                 rng,
             );
@@ -103,7 +110,8 @@ impl InputModel {
             .into_iter()
             .chain(misfit::of_all_series(spec, history, &work.path, &latest))
             .collect();
-        if spec.regimes.count().is_some() {
+        warnings.extend(partial::warnings(spec, history));
+        if spec.regimes.count().is_some() && spec.season.is_none() {
             warnings.extend(misfit::of_regime_count(&traces, &fitted.draws));
         }
         if let Some(unsettled) = diagnostics.filter(|diagnostics| diagnostics.r_hat > 1.5) {
@@ -145,7 +153,17 @@ impl InputModel {
 
     /// Under the last fit, the probability of each regime at each row of the history.
     pub fn row_probabilities(&self, spec: &InputSpec, history: &History) -> Vec<Vec<f64>> {
-        self.switching(self.bind(spec, history).0).row_probabilities()
+        let (steps, length) = (
+            self.switching(self.bind(spec, history).0).row_probabilities(),
+            spec.rows_per_step() as u64,
+        );
+        // The rows of a step that is only partly held get the nearest whole one's.
+        let rows = history.end() - history.len() as u64..history.end();
+        let first_step = rows.start.div_ceil(length);
+        rows.map(|row| {
+            steps[((row / length).saturating_sub(first_step) as usize).min(steps.len() - 1)].clone()
+        })
+        .collect()
     }
 }
 

@@ -62,7 +62,7 @@ impl Belief {
             runaways: 0,
         };
         let mut hold = |row: &mut [f64]| {
-            for (value, &(min, max)) in row.iter_mut().zip(&self.limits) {
+            for (value, &(min, max)) in row.iter_mut().zip(self.limits.iter().cycle()) {
                 let held = value.max(min).min(max);
                 paths.runaways += usize::from(held != *value && held != 0.0);
                 *value = held;
@@ -75,7 +75,7 @@ impl Belief {
             path.clear();
             self.scenarios.generate(
                 self.components[picks[index / group_size]].draw,
-                horizon,
+                horizon * series,
                 &mut hold,
                 &mut path,
                 rng,

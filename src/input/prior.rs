@@ -123,10 +123,21 @@ impl Prior {
         if x.is_nan() { self.min } else { x.max(self.min).min(self.max) }
     }
 
-    /// Where a function with one peak is highest, within the range of this positive parameter.
+    /// Where a function with one peak is highest, within the range.
     pub fn maximize(&self, function: impl Fn(f64) -> f64) -> f64 {
-        let slope = |u: f64| function((u - 1e-4).exp()) - function((u + 1e-4).exp());
-        self.clamp(invert_rising(slope, 0.0, self.min.ln(), self.max.ln()).exp())
+        let place = |share: f64| {
+            if self.min > 0.0 {
+                self.min * (self.max / self.min).powf(share)
+            } else {
+                self.min + share * (self.max - self.min)
+            }
+        };
+        self.clamp(place(invert_rising(
+            |share| function(place(share - 1e-6)) - function(place(share + 1e-6)),
+            0.0,
+            0.0,
+            1.0,
+        )))
     }
 
     /// A Markov step that keeps prior × likelihood. A positive parameter moves on the log scale.

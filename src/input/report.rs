@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::diagnostics::Diagnostics;
 use super::switching::Switching;
 use super::{Inputs, Law};
+use crate::math::stats::Moments;
 use crate::problem::FamilyName;
 
 /// The input model as last fitted.
@@ -57,6 +58,26 @@ pub struct SeriesParameters {
     /// Under `var` of order 1 or more: the coefficients of each series' past values, the latest first.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lags: Option<BTreeMap<String, Vec<f64>>>,
+    /// Under `poisson` with a season: the rate in each slot, counted from the problem's first row.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seasonal_rates: Option<Vec<Rate>>,
+}
+
+/// A rate's posterior.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
+pub struct Rate {
+    pub mean: f64,
+    pub sd: f64,
+}
+
+fn seasonal_rates(model: &Switching, label: usize, series: usize) -> Option<Vec<Rate>> {
+    let draws: Vec<Vec<f64>> = model
+        .instances(label)
+        .map(|(draw, _, own)| model.emission.seasonal_rates(&draw.thetas[own], series))
+        .collect();
+    let slots = (0..draws[0].len()).map(|slot| Moments::of(draws.iter().map(|rates| rates[slot])));
+    Some(slots.map(|rate| Rate { mean: rate.mean, sd: rate.sd() }).collect())
+        .filter(|rates: &Vec<Rate>| !rates.is_empty())
 }
 
 impl SeriesParameters {
@@ -75,6 +96,7 @@ impl SeriesParameters {
                 .correlation
                 .get(series)
                 .map(|row| names.iter().cloned().zip(row.iter().copied()).collect()),
+            seasonal_rates: None,
             intercept: regression.first().copied(),
             lags: regression.first().map(|_| names.iter().enumerate().map(lags_of).collect()),
         }
@@ -98,17 +120,20 @@ pub fn law_traces(model: &Switching) -> Vec<Vec<Vec<Law>>> {
 /// The regimes' posterior means, and the transition matrix between them.
 pub fn regimes(model: &Switching, names: &[String]) -> (Vec<RegimeForecast>, Vec<Vec<f64>>) {
     let mean = model.mean_draw();
-    let forecast = |(theta, probability): (&Vec<f64>, &f64)| {
+    let forecast = |(label, (theta, probability)): (usize, (&Vec<f64>, &f64))| {
         let inputs = model.emission.next_inputs(theta);
         let of_series = |(series, name): (usize, &String)| {
             (
                 name.clone(),
-                SeriesParameters::new(
-                    &inputs,
-                    model.emission.regression(theta, series),
-                    series,
-                    names,
-                ),
+                SeriesParameters {
+                    seasonal_rates: seasonal_rates(model, label, series),
+                    ..SeriesParameters::new(
+                        &inputs,
+                        model.emission.regression(theta, series),
+                        series,
+                        names,
+                    )
+                },
             )
         };
         RegimeForecast {
@@ -117,7 +142,7 @@ pub fn regimes(model: &Switching, names: &[String]) -> (Vec<RegimeForecast>, Vec
         }
     };
     (
-        mean.thetas.iter().zip(&mean.forecast).map(forecast).collect(),
+        mean.thetas.iter().zip(&mean.forecast).enumerate().map(forecast).collect(),
         mean.transition.chunks(model.regimes).map(<[f64]>::to_vec).collect(),
     )
 }

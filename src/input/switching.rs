@@ -162,18 +162,19 @@ impl Scenarios for Switching {
     fn generate(
         &self,
         draw: usize,
-        horizon: usize,
+        length: usize,
         each_row: &mut dyn FnMut(&mut [f64]),
         path: &mut Vec<f64>,
         rng: &mut Rng,
     ) {
         let Draw { thetas, transition, forecast, .. } = &self.draws[draw];
         let mut chances = &forecast[..];
-        for _ in 0..horizon {
+        while path.len() < length {
             let (regime, start) = (categorical(chances, rng), path.len());
             self.emission.extend_path(&thetas[regime], path, rng);
             each_row(&mut path[start..]);
             chances = &transition[regime * thetas.len()..][..thetas.len()];
         }
+        path.truncate(length);
     }
 }

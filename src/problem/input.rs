@@ -10,6 +10,7 @@ use super::{Cell, Checks};
 
 const MAX_SERIES: usize = 100;
 const MAX_REGRESSORS: usize = 100;
+const MAX_SEASON: usize = 1000;
 const MAX_REGIMES: usize = 16;
 
 /// The model of the observations.
@@ -27,6 +28,8 @@ pub struct InputSpec {
     pub regimes: Regimes,
     #[serde(default)]
     pub fixed: Fixed,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub season: Option<Season>,
     #[serde(default)]
     pub inference: Inference,
     #[serde(default)]
@@ -34,6 +37,20 @@ pub struct InputSpec {
     /// How many of the latest periods the model is fitted to. The store keeps them all.
     #[serde(default = "default_window")]
     pub window: usize,
+    /// Whether a period of the simulator, for which a regime holds, is the shortest season and not one row.
+    #[serde(skip)]
+    whole_seasons: bool,
+}
+
+/// The rows in a cycle, or in each of two nested ones.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(
+    untagged,
+    expecting = "must be a whole number of rows, as in 7, or a list of two, as in [24, 168]"
+)]
+pub enum Season {
+    One(usize),
+    Nested(Vec<usize>),
 }
 
 fn default_window() -> usize {
@@ -244,6 +261,68 @@ impl InputSpec {
         }
     }
 
+    /// The lengths of the given seasons, shortest first.
+    pub fn seasons(&self) -> &[usize] {
+        match &self.season {
+            None => &[],
+            Some(Season::One(length)) => std::slice::from_ref(length),
+            Some(Season::Nested(lengths)) => lengths,
+        }
+    }
+
+    pub fn longest_season(&self) -> usize {
+        self.seasons().last().copied().unwrap_or(1)
+    }
+
+    /// The rows for which a regime holds.
+    pub fn rows_per_step(&self) -> usize {
+        self.seasons().first().copied().filter(|_| self.whole_seasons).unwrap_or(1)
+    }
+
+    /// The rows that the model is fitted to, at most.
+    pub fn rows_in_window(&self) -> usize {
+        self.window.saturating_mul(self.rows_per_step()).min(500_000)
+    }
+
+    /// Makes a period one season of Poisson counts, of 24 rows unless the spec says otherwise.
+    pub fn decide_whole_seasons(&mut self, checks: &mut Checks) {
+        checks.require(
+            self.all_families(|family| matches!(family, FamilyName::Auto | FamilyName::Poisson)),
+            "/input/family",
+            "this simulator takes the `poisson` family",
+        );
+        self.season.get_or_insert(Season::One(24));
+        (self.family, self.whole_seasons) = (Families::All(FamilyName::Poisson), true);
+    }
+
+    fn check_season(&self, checks: &mut Checks) {
+        if self.season.is_none() {
+            return;
+        }
+        let lengths = self.seasons();
+        lengths
+            .iter()
+            .take(2)
+            .for_each(|length| checks.count("/input/season", *length, 1..=MAX_SEASON));
+        let is_nested = matches!(lengths, [_])
+            || matches!(lengths, [short, long] if short < long && long.is_multiple_of(*short));
+        checks.require(
+            is_nested,
+            "/input/season",
+            "a list has one or two lengths, the second a multiple of the first",
+        );
+        checks.require(
+            self.all_families(|family| family == FamilyName::Poisson),
+            "/input/season",
+            "needs the `poisson` family",
+        );
+        checks.require(
+            self.prior.mean.is_none(),
+            "/input/prior/mean",
+            "a seasonal model takes no prior of the mean",
+        );
+    }
+
     fn all_families(&self, test: impl Fn(FamilyName) -> bool) -> bool {
         (0..self.series.len()).all(|series| test(self.family_of(series)))
     }
@@ -291,6 +370,7 @@ impl InputSpec {
 
     pub(super) fn complete(&mut self, checks: &mut Checks) {
         self.complete_families(checks);
+        self.check_season(checks);
         checks.require(
             (1..=MAX_SERIES).contains(&self.series.len()),
             "/input/series",
@@ -359,12 +439,33 @@ impl InputSpec {
     /// Says why a cell cannot come from the series' family.
     pub(super) fn check_cell(&self, series: usize, cell: &Cell) -> Result<(), String> {
         let family = self.family_of(series);
-        if cell.censored || cell.exposure != 1.0 {
-            return Err("censored values and exposures are not supported".to_owned());
+        if !(0.0..=1.0).contains(&cell.exposure) {
+            return Err(format!(
+                "the exposure {} is not a share of the period, from 0 to 1",
+                cell.exposure
+            ));
+        }
+        if cell.exposure < 1.0 && !family.is_count() && family != FamilyName::Auto {
+            return Err(format!(
+                "an exposure is for counts, and the {} family is not; remove it, or use `poisson` or `negative_binomial`",
+                family.as_str()
+            ));
+        }
+        if cell.censored && family == FamilyName::Var {
+            return Err("the var family cannot use censored values; send null instead, or use another family".to_owned());
+        }
+        if cell.censored && cell.value.is_none() {
+            return Err("a censored value needs the number that it is at least".to_owned());
         }
         let Some(value) = cell.value else { return Ok(()) };
         if !value.is_finite() || value.abs() > LARGEST_NUMBER {
             return Err(format!("{value:e} is not a finite number between -1e100 and 1e100"));
+        }
+        if cell.exposure == 0.0 && value != 0.0 {
+            return Err(format!("a count of {value} cannot be seen with an exposure of 0"));
+        }
+        if cell.exposure < 1.0 && (value < 0.0 || value.fract() != 0.0) {
+            return Err(format!("an exposure is for counts, and {value} is not one"));
         }
         if value < 0.0 && !family.can_be_negative() {
             return Err(format!(

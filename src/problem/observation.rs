@@ -14,6 +14,11 @@ pub struct Cell {
 impl Cell {
     pub const MISSING: Self = Self { value: None, censored: false, exposure: 1.0 };
 
+    /// The value, if it was seen in full.
+    pub fn whole_value(&self) -> Option<f64> {
+        self.value.filter(|_| !self.censored && self.exposure == 1.0)
+    }
+
     pub fn of(value: f64) -> Self {
         Self { value: Some(value), ..Self::MISSING }
     }

@@ -55,6 +55,16 @@ pub trait Family: Send + Sync + 'static {
 
     fn add(summary: &mut Self::Summary, datum: &Datum, weight: f64);
 
+    /// Adds a count over a share of the period, if the summary can hold one; says whether.
+    fn add_exposed(
+        _summary: &mut Self::Summary,
+        _count: f64,
+        _exposure: f64,
+        _weight: f64,
+    ) -> bool {
+        false
+    }
+
     /// The summed log density of the summarised values, up to a constant.
     fn ln_likelihood(summary: &Self::Summary, parameters: Parameters) -> f64;
 

@@ -33,6 +33,11 @@ impl Family for Poisson {
         summary.add(datum.value, weight);
     }
 
+    fn add_exposed(summary: &mut Totals, count: f64, exposure: f64, weight: f64) -> bool {
+        summary.add(count / exposure, weight * exposure);
+        true
+    }
+
     fn ln_likelihood(summary: &Totals, Parameters { mean, .. }: Parameters) -> f64 {
         summary.sum * mean.ln() - summary.weight * mean
     }

@@ -1,9 +1,11 @@
 //! A family, bound to one series' values and priors.
 
+use std::collections::HashMap;
 use std::marker::PhantomData;
 use std::ops::Range;
 
 use super::{DataScale, Datum, Family, Law, Parameters, Prior};
+use crate::input::partial::plausible_values;
 use crate::math::nuts::nuts_step;
 use crate::math::random::{Rng, uniform};
 use crate::math::simd::vectorized;
@@ -23,8 +25,12 @@ pub trait SeriesModel: Send + Sync {
 }
 
 struct Series<F> {
-    /// A missing value is NaN.
+    /// A value that is missing, or was seen only in part, is NaN.
     data: Vec<Datum>,
+    /// The distinct cells that were seen only in part, and which of them each row is, if any.
+    partial_cells: Vec<Cell>,
+    partial_of_row: Vec<Option<usize>>,
+    scale: DataScale,
     mean_prior: Prior,
     /// `None` when the spread is known, or the family has none.
     spread_prior: Option<Prior>,
@@ -33,16 +39,50 @@ struct Series<F> {
     family: PhantomData<F>,
 }
 
+/// What some rows say of the parameters.
+struct Evidence<'a, F: Family> {
+    summary: F::Summary,
+    /// The total weight of the values in the summary.
+    count: f64,
+    /// The cells that no summary can hold, each with its weight.
+    partial: Vec<(&'a Cell, f64)>,
+}
+
+impl<F: Family> Evidence<'_, F> {
+    fn ln_likelihood(&self, parameters: Parameters) -> f64 {
+        let of_partial = self
+            .partial
+            .iter()
+            .map(|(cell, weight)| weight * F::law(parameters).ln_likelihood(cell));
+        F::ln_likelihood(&self.summary, parameters) + of_partial.sum::<f64>()
+    }
+}
+
 pub fn bind<F: Family>(cells: &[Cell], spec: &InputSpec) -> Box<dyn SeriesModel> {
-    let values: Vec<f64> = cells.iter().filter_map(|cell| cell.value).collect();
-    let mut scale = DataScale::of(&values);
+    let mut scale = DataScale::of(&plausible_values(cells));
     scale.sd = scale.sd.max(spec.fixed.sd.unwrap_or(0.0));
     let (mean_prior, spread_prior) = F::priors(&scale);
     let datum = |cell: &Cell| {
-        cell.value.map_or(Datum { value: f64::NAN, prepared: 0.0 }, |value| F::datum(value, &scale))
+        cell.whole_value()
+            .map_or(Datum { value: f64::NAN, prepared: 0.0 }, |value| F::datum(value, &scale))
+    };
+    let (mut partial_cells, mut known) = (Vec::new(), HashMap::new());
+    let index_of = |cell: &Cell| {
+        let value = cell.value.filter(|_| cell.whole_value().is_none() && cell.exposure > 0.0)?;
+        Some(
+            *known.entry((value.to_bits(), cell.exposure.to_bits(), cell.censored)).or_insert_with(
+                || {
+                    partial_cells.push(*cell);
+                    partial_cells.len() - 1
+                },
+            ),
+        )
     };
     let mut series = Series::<F> {
         data: cells.iter().map(datum).collect(),
+        partial_of_row: cells.iter().map(index_of).collect(),
+        partial_cells,
+        scale,
         mean_prior: mean_prior.replaced_by(spec.prior.mean),
         spread_prior: spread_prior
             .filter(|_| spec.fixed.sd.is_none())
@@ -55,12 +95,38 @@ pub fn bind<F: Family>(cells: &[Cell], spec: &InputSpec) -> Box<dyn SeriesModel>
 }
 
 impl<F: Family> Series<F> {
+    fn evidence(&self, members: &[usize], weights: Option<&[f64]>) -> Evidence<'_, F> {
+        let (mut summary, mut count) = (F::Summary::default(), 0.0);
+        let mut of_partial = vec![0.0; self.partial_cells.len()];
+        for &row in members {
+            let weight = weights.map_or(1.0, |weights| weights[row]);
+            if weight > 1e-12 && !self.data[row].value.is_nan() {
+                F::add(&mut summary, &self.data[row], weight);
+                count += weight;
+            } else if let Some(index) = self.partial_of_row[row] {
+                of_partial[index] += weight;
+            }
+        }
+        let mut partial: Vec<(&Cell, f64)> = self
+            .partial_cells
+            .iter()
+            .zip(of_partial)
+            .filter(|(_, weight)| *weight > 1e-12)
+            .collect();
+        partial.retain(|(cell, weight)| {
+            let is_summarized = !cell.censored
+                && F::add_exposed(&mut summary, cell.value.unwrap_or(0.0), cell.exposure, *weight);
+            count += if is_summarized { *weight } else { 0.0 };
+            !is_summarized
+        });
+        Evidence { summary, count, partial }
+    }
+
     /// Moves both parameters at once, on the log scale.
     fn joint_step(
         &self,
         from: Parameters,
-        summary: &F::Summary,
-        count: f64,
+        evidence: &Evidence<F>,
         spread_prior: Prior,
         rng: &mut Rng,
     ) -> Parameters {
@@ -72,33 +138,35 @@ impl<F: Family> Series<F> {
                     ln_prior
                         + logs[0]
                         + logs[1]
-                        + F::ln_likelihood(summary, Parameters { mean, spread })
+                        + evidence.ln_likelihood(Parameters { mean, spread })
                 }
             }
         };
-        let fit = F::estimate(summary);
+        let fit = F::estimate(&evidence.summary);
         let typical = F::law(Parameters {
             mean: self.mean_prior.clamp(fit.mean),
             spread: spread_prior.clamp(fit.spread),
         });
-        let scales =
-            [(typical.sd() / typical.mean()).min(3.0) / count.sqrt(), count.sqrt().recip()];
+        let scales = [(typical.sd() / typical.mean()).min(3.0), 1.0]
+            .map(|scale| scale / evidence.count.sqrt());
         let [mean, spread] =
             nuts_step([from.mean.ln(), from.spread.ln()], scales, &ln_posterior, rng).map(f64::exp);
         Parameters { mean, spread }
     }
 
-    /// The summary of these rows' values, and their total weight.
-    fn summarize(&self, members: &[usize], weights: Option<&[f64]>) -> (F::Summary, f64) {
-        let (mut summary, mut total) = (F::Summary::default(), 0.0);
-        for &row in members {
-            let weight = weights.map_or(1.0, |weights| weights[row]);
-            if weight > 1e-12 && !self.data[row].value.is_nan() {
-                F::add(&mut summary, &self.data[row], weight);
-                total += weight;
+    /// Coordinate ascent, for a likelihood whose peak has no closed form.
+    fn climb(&self, mut fit: Parameters, evidence: &Evidence<F>) -> Parameters {
+        for _ in 0..if evidence.partial.is_empty() { 1 } else { 12 } {
+            if !evidence.partial.is_empty() {
+                fit.mean = self
+                    .mean_prior
+                    .maximize(|mean| evidence.ln_likelihood(Parameters { mean, ..fit }));
             }
+            let Some(prior) = self.spread_prior else { break };
+            fit.spread =
+                prior.maximize(|spread| evidence.ln_likelihood(Parameters { spread, ..fit }));
         }
-        (summary, total)
+        fit
     }
 }
 
@@ -112,32 +180,45 @@ impl<F: Family> SeriesModel for Series<F> {
         vectorized(
             #[inline(always)]
             || {
-                for (sum, datum) in sums.iter_mut().zip(&self.data[rows]) {
+                for (sum, datum) in sums.iter_mut().zip(&self.data[rows.clone()]) {
                     let term = ln_density(datum);
                     *sum += if datum.value.is_nan() { 0.0 } else { term };
                 }
             },
         );
+        if !self.partial_cells.is_empty() {
+            let mut known = vec![None; self.partial_cells.len()];
+            for (sum, index) in sums
+                .iter_mut()
+                .zip(&self.partial_of_row[rows])
+                .filter_map(|(sum, index)| Some((sum, (*index)?)))
+            {
+                *sum += *known[index].get_or_insert_with(|| {
+                    F::law(parameters).ln_likelihood(&self.partial_cells[index])
+                });
+            }
+        }
     }
 
     fn estimate(&self, members: &[usize], weights: Option<&[f64]>) -> Parameters {
-        let (summary, count) = self.summarize(members, weights);
+        let evidence = self.evidence(members, weights);
+        // As a start, what was seen in part is taken at face value.
+        let Evidence { mut summary, mut count, partial } = self.evidence(members, weights);
+        for (cell, weight) in partial {
+            F::add(
+                &mut summary,
+                &F::datum(cell.value.unwrap_or(0.0) / cell.exposure, &self.scale),
+                weight,
+            );
+            count += weight;
+        }
         let fit = if count > 0.0 { F::estimate(&summary) } else { self.pooled };
         let spread = self.spread_prior.map_or(self.pooled.spread, |prior| {
-            prior.clamp(if count > 2.0 { fit.spread } else { self.pooled.spread })
+            prior.clamp(if evidence.count > 2.0 { fit.spread } else { self.pooled.spread })
         });
         let fit = Parameters { mean: self.mean_prior.clamp(fit.mean), spread };
-        match self.spread_prior {
-            Some(prior) if !F::HAS_CONJUGATE_PRIOR && weights.is_some() && count > 2.0 => {
-                Parameters {
-                    spread: prior.maximize(|spread| {
-                        F::ln_likelihood(&summary, Parameters { spread, ..fit })
-                    }),
-                    ..fit
-                }
-            }
-            _ => fit,
-        }
+        let is_exact = F::HAS_CONJUGATE_PRIOR && evidence.partial.is_empty();
+        if weights.is_some() && count > 2.0 && !is_exact { self.climb(fit, &evidence) } else { fit }
     }
 
     /// Given the summary, each evaluation of the likelihood costs a few operations, so slice sampling
@@ -148,25 +229,18 @@ impl<F: Family> SeriesModel for Series<F> {
         members: &[usize],
         rng: &mut Rng,
     ) -> Parameters {
-        let (summary, count) = self.summarize(members, None);
-        if let Some(spread_prior) = self
-            .spread_prior
-            .filter(|_| !F::HAS_CONJUGATE_PRIOR && count >= 8.0 && uniform(rng) < NUTS_SHARE)
-        {
-            return self.joint_step(
-                Parameters { mean, spread },
-                &summary,
-                count,
-                spread_prior,
-                rng,
-            );
+        let evidence = self.evidence(members, None);
+        if let Some(spread_prior) = self.spread_prior.filter(|_| {
+            !F::HAS_CONJUGATE_PRIOR && evidence.count >= 8.0 && uniform(rng) < NUTS_SHARE
+        }) {
+            return self.joint_step(Parameters { mean, spread }, &evidence, spread_prior, rng);
         }
         let mean = self.mean_prior.step(
             mean,
-            |mean| F::ln_likelihood(&summary, Parameters { mean, spread }),
+            |mean| evidence.ln_likelihood(Parameters { mean, spread }),
             rng,
         );
-        let given_mean = |spread| F::ln_likelihood(&summary, Parameters { mean, spread });
+        let given_mean = |spread| evidence.ln_likelihood(Parameters { mean, spread });
         Parameters {
             mean,
             spread: self.spread_prior.map_or(spread, |prior| prior.step(spread, given_mean, rng)),
