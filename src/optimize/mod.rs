@@ -6,6 +6,7 @@ pub mod descent;
 mod gp;
 mod interval;
 mod on_paths;
+mod saa;
 mod selection;
 mod spsa;
 
@@ -75,6 +76,7 @@ impl Memory {
 /// What a stage gives its optimizer.
 pub struct Task {
     pub spec: Arc<Spec>,
+    pub stage: u64,
     pub space: Space,
     /// A feasible decision.
     pub anchor: Vec<f64>,
@@ -90,6 +92,7 @@ pub fn start(task: Task) -> Box<dyn Optimizer> {
     };
     match (task.spec.optimizer.kind, task.spec.path_length()) {
         (OptimizerKind::Spsa, Some(horizon)) => Box::new(spsa::Spsa::new(task, horizon)),
+        (OptimizerKind::Saa, Some(horizon)) => Box::new(saa::Saa::new(task, horizon)),
         (_, Some(horizon)) => Box::new(on_paths::OnPaths::new(task, horizon, on_parameters)),
         (_, None) => on_parameters(task),
     }

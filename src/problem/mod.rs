@@ -14,8 +14,8 @@ pub use errors::{Checks, FieldError, parse_at};
 pub use input::{FamilyName, Inference, InputSpec, PriorLaw};
 pub use observation::{Cell, Observation};
 pub use search::{
-    AcquisitionName, Budget, OptimizerKind, OptimizerSpec, OutputConstraint, Risk, Sense,
-    alternatives,
+    AcquisitionName, Budget, Exploration, OptimizerKind, OptimizerSpec, OutputConstraint, Risk,
+    Sense, alternatives,
 };
 pub use space::{Axis, Slab, Space};
 pub use spec::Spec;

@@ -26,11 +26,39 @@ pub struct Budget {
     /// With an external simulator, a stage decides on what has come back after this long.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub deadline_seconds: Option<f64>,
+    /// For `saa`: lets the replications grow from stage to stage.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub schedule: Option<Schedule>,
+}
+
+/// Stage t gets replications in proportion to t to the power `exponent`, with `budget.replications` as their
+/// average over the first `stages`. After those, the number stays.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Schedule {
+    pub exponent: f64,
+    pub stages: usize,
+}
+
+/// Whether a decision may give up some expected cost to see what censoring hides.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Exploration {
+    #[default]
+    None,
+    /// While recent rows are censored, decide as if one random posterior draw were the truth.
+    Thompson,
 }
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { initial_points: 10, evaluations: 30, replications: 10, deadline_seconds: None }
+        Self {
+            initial_points: 10,
+            evaluations: 30,
+            replications: 10,
+            deadline_seconds: None,
+            schedule: None,
+        }
     }
 }
 
@@ -39,6 +67,14 @@ impl Budget {
         checks.count("/budget/initial_points", self.initial_points, 1..=500);
         checks.count("/budget/evaluations", self.evaluations, 1..=100_000);
         checks.count("/budget/replications", self.replications, 1..=100_000);
+        if let Some(Schedule { exponent, stages }) = self.schedule {
+            checks.require(
+                (0.0..=2.0).contains(&exponent),
+                "/budget/schedule/exponent",
+                "must be from 0 to 2",
+            );
+            checks.count("/budget/schedule/stages", stages, 1..=1_000_000);
+        }
         let is_sane = self.deadline_seconds.is_none_or(|seconds| seconds > 0.0 && seconds <= 1e8);
         checks.require(is_sane, "/budget/deadline_seconds", "must be above 0 and at most 1e8");
     }
@@ -138,11 +174,13 @@ pub enum OptimizerKind {
     Selection,
     /// Stochastic gradient descent on scenario paths, for cheap simulators with many variables.
     Spsa,
+    /// Sample average approximation: one variable, or a finite set, on common scenario paths.
+    Saa,
 }
 
 impl OptimizerKind {
     pub(super) fn needs_paths(self) -> bool {
-        self == Self::Spsa
+        matches!(self, Self::Spsa | Self::Saa)
     }
 
     fn models_a_surface(self) -> bool {
@@ -179,6 +217,10 @@ impl Spec {
                 (400 + 40 * variables, self.simulator.get().default_batch())
             }
             (OptimizerKind::Spsa, _) => (100 + 20 * variables, 10),
+            (OptimizerKind::Saa, Some(horizon)) if is_cheap => {
+                (30, (48_000 / horizon.max(1)).clamp(200, 4000))
+            }
+            (OptimizerKind::Saa, _) => (30, 100),
             (_, Some(horizon)) if is_cheap => {
                 (40, (20_000 / horizon.max(1) / self.input.series.len().max(1)).clamp(20, 1000))
             }
@@ -196,6 +238,11 @@ impl Spec {
             }
         }
         self.budget.check(checks);
+        checks.require(
+            self.budget.schedule.is_none() || self.optimizer.kind == OptimizerKind::Saa,
+            "/budget/schedule",
+            "only the `saa` optimizer follows a schedule",
+        );
         let values =
             [self.budget.replications, self.path_length().unwrap_or(0), self.input.series.len()]
                 .into_iter()
@@ -205,6 +252,16 @@ impl Spec {
             "/budget/replications",
             format!("replications × horizon × series must be at most {MAX_PATH_VALUES}"),
         );
+    }
+
+    /// The replications of each call in this stage, which counts from 1.
+    pub fn scheduled_replications(&self, stage: u64) -> usize {
+        let share = |Schedule { exponent, stages }| {
+            (exponent + 1.0) * (stage as f64 / stages as f64).min(1.0).powf(exponent)
+        };
+        ((self.budget.replications as f64 * self.budget.schedule.map_or(1.0, share)).round()
+            as usize)
+            .max(1)
     }
 
     fn check_objective(&self, checks: &mut Checks) {
@@ -269,6 +326,13 @@ impl Spec {
         {
             self.optimizer.kind = OptimizerKind::Spsa;
         }
+        if !is_given
+            && is_plain
+            && matches!(self.simulator, SimulatorSpec::Rack(_))
+            && self.optimizer.acquisition.is_none()
+        {
+            self.optimizer.kind = OptimizerKind::Saa;
+        }
         let OptimizerSpec { kind, acquisition } = self.optimizer;
         checks.require(
             is_plain || kind.models_a_surface(),
@@ -305,6 +369,14 @@ impl Spec {
             kind != OptimizerKind::Spsa || !has_choice,
             "/optimizer/kind",
             "`spsa` needs ordered variables, and a choice has no order",
+        );
+        let advice = format!(
+            "`saa` takes one variable, or integers and choices with at most {MAX_ALTERNATIVES} combinations"
+        );
+        checks.require(
+            kind != OptimizerKind::Saa || self.decision.len() == 1 || alternatives.is_some(),
+            "/optimizer/kind",
+            advice,
         );
         let is_averaged = self.path_length().is_some() && self.objective.risk != Risk::default();
         checks.require(!is_averaged, "/objective/risk", "CVaR is over regimes and parameters, which scenario paths mix; it needs a simulator that runs on parameters");

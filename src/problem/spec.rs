@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::decisions::LinearConstraint;
-use super::search::ObjectiveSpec;
+use super::search::{Exploration, ObjectiveSpec};
 use super::{Budget, Cell, Checks, FieldError, InputSpec, OptimizerSpec, Variable, parse_at};
 use crate::simulate::{Drive, OBJECTIVE, Outputs, SimulatorSpec};
 
@@ -28,6 +28,8 @@ pub struct Spec {
     pub objective: ObjectiveSpec,
     #[serde(default)]
     pub optimizer: OptimizerSpec,
+    #[serde(default)]
+    pub exploration: Exploration,
     /// With the same seed, the same sequence of stages gives the same decisions.
     #[serde(default)]
     pub seed: u64,
@@ -47,6 +49,7 @@ impl Spec {
         }
         let mut spec: Self = parse_at("", document)?;
         let mut checks = Checks::default();
+        spec.simulator.get_mut().attach(&mut spec.input, &mut checks);
         spec.input.complete(&mut checks);
         spec.simulator.get().check(&spec.input, &mut checks);
         spec.complete_decision(&mut checks);

@@ -40,3 +40,27 @@ pub fn expected_objective(simulator: &SimulatorSpec, x: &[f64], inputs: &Inputs)
         _ => return None,
     })
 }
+
+/// The expected number of unhappy customers at a bike rack, for each starting level. Each piece of the period
+/// has constant rates, given as its expected numbers of returns and of pick-ups.
+///
+/// By uniformisation: a piece has a Poisson number of attempts, each a return or a pick-up by the rates' shares.
+pub fn rack_losses(capacity: usize, pieces: &[(f64, f64)]) -> Vec<f64> {
+    pieces.iter().rev().fold(vec![0.0; capacity + 1], |mut after, &(returns, pickups)| {
+        let attempts = returns + pickups;
+        let (mut chance, mut expected) = ((-attempts).exp(), vec![0.0; capacity + 1]);
+        for count in 1..(attempts + 10.0 * attempts.sqrt()) as usize + 20 {
+            crate::math::simd::add_scaled(&mut expected, chance, &after);
+            chance *= attempts / count as f64;
+            let on_return = |level: usize| {
+                if level == capacity { 1.0 + after[level] } else { after[level + 1] }
+            };
+            let on_pickup =
+                |level: usize| if level == 0 { 1.0 + after[0] } else { after[level - 1] };
+            after = (0..=capacity)
+                .map(|level| (returns * on_return(level) + pickups * on_pickup(level)) / attempts)
+                .collect();
+        }
+        expected
+    })
+}

@@ -7,6 +7,7 @@ mod newsvendor;
 mod portfolio;
 mod production;
 mod quadratic;
+pub mod rack;
 mod record;
 
 pub use record::{
@@ -35,6 +36,9 @@ pub enum Drive {
 
 /// A model of the user's system: what is decided, and what a decision costs under random inputs.
 pub trait Simulator {
+    /// Lets the simulator and the input model adjust to each other, before either is checked.
+    fn attach(&mut self, _input: &mut InputSpec, _checks: &mut Checks) {}
+
     /// Checks the settings, also against the series that drive the model.
     fn check(&self, input: &InputSpec, checks: &mut Checks);
 
@@ -181,6 +185,10 @@ macro_rules! register {
                 match self { $(Self::$variant(settings) => settings),* }
             }
 
+            pub fn get_mut(&mut self) -> &mut dyn Simulator {
+                match self { $(Self::$variant(settings) => settings),* }
+            }
+
             /// Serde loses track of the position inside a tagged enum, so this parses the settings alone.
             pub fn locate_faults(simulator: &Value) -> Result<(), Vec<FieldError>> {
                 let mut settings: serde_json::Map<String, Value> = parse_at("/simulator", simulator)?;
@@ -201,6 +209,7 @@ register! {
     "newsvendor" => Newsvendor(newsvendor::Newsvendor),
     "portfolio" => Portfolio(portfolio::Portfolio),
     "production" => Production(production::Production),
+    "bike_rack" => Rack(rack::Rack),
     "quadratic_1d" => Quadratic1d(quadratic::Quadratic1d),
     "quadratic_2d" => Quadratic2d(quadratic::Quadratic2d),
     "external" => External(external::External),

@@ -8,11 +8,11 @@ use super::{Stage, StageError};
 use crate::input::{self, Belief, Fit, History, InputModel};
 use crate::math::random::stream;
 use crate::optimize::{self, Memory, Task};
-use crate::problem::{Checks, Observation, Spec};
+use crate::problem::{Checks, Exploration, Observation, Spec};
 use crate::simulate::{Simulation, State};
 
 /// Starts each checkpoint. Raise it whenever the layout or the meaning of one changes.
-const CHECKPOINT_VERSION: u32 = 3;
+const CHECKPOINT_VERSION: u32 = 4;
 
 /// The purposes of a stage's random streams, as the last part of their seeds.
 pub(super) enum Purpose {
@@ -21,6 +21,7 @@ pub(super) enum Purpose {
     Simulation,
     Comparison,
     Forecast,
+    Exploration,
 }
 
 #[derive(Clone)]
@@ -39,7 +40,7 @@ impl Engine {
     pub const RECALLED: usize = 1000;
 
     pub fn new(spec: &Spec) -> Self {
-        let history = History::new(spec.input.series.len(), spec.input.window);
+        let history = History::new(spec.input.series.len(), spec.input.rows_in_window());
         Self {
             spec: Arc::new(spec.clone()),
             history,
@@ -77,7 +78,7 @@ impl Engine {
 
     /// How many of the latest rows it uses.
     pub fn window(&self) -> usize {
-        self.spec.input.window
+        self.spec.input.rows_in_window()
     }
 
     /// The index after the last row that it was given.
@@ -120,7 +121,12 @@ impl Engine {
         let spec = &self.spec;
         let needed = self.rows_needed();
         for (series, name) in spec.input.series.iter().enumerate() {
-            let found = self.history.values(series).take(needed).count();
+            // A seasonal rate that was never seen has its prior, so there any whole period will do.
+            let found = if spec.input.rows_per_step() > 1 {
+                self.history.len()
+            } else {
+                self.history.values(series).take(needed).count()
+            };
             if found < needed {
                 return Err(StageError::TooFewValues { series: name.clone(), found, needed });
             }
@@ -134,9 +140,24 @@ impl Engine {
 
     /// Fits the input model, and sets up the search.
     pub fn begin(mut self, number: u64) -> Result<Stage, StageError> {
-        let Fit { belief, model } = self.infer(number)?;
+        let Fit { mut belief, model } = self.infer(number)?;
+        if self.explores() {
+            belief = belief.one_draw(&mut stream(&[
+                self.spec.seed,
+                number,
+                Purpose::Exploration as u64,
+            ]));
+        }
         let optimizer = optimize::start(self.task(number, belief)?);
         Ok(Stage::new(self, number, model, optimizer))
+    }
+
+    /// Whether the next decision is an exploring one: it may be, and a tenth of a series' recent past was hidden.
+    pub(super) fn explores(&self) -> bool {
+        self.spec.exploration == Exploration::Thompson
+            && input::hidden_shares(&self.spec.input, &self.history)
+                .iter()
+                .any(|share| *share >= 0.1)
     }
 
     /// Hands the search's memory over to a task.
@@ -149,6 +170,14 @@ impl Engine {
                 .map_or_else(|| belief.scales(), |horizon| belief.scales_over(horizon, &mut rng)),
         );
         let anchor = space.anchor().ok_or(StageError::NoFeasibleDecision)?;
-        Ok(Task { spec, space, anchor, belief, memory: std::mem::take(&mut self.memory), rng })
+        Ok(Task {
+            spec,
+            stage: number,
+            space,
+            anchor,
+            belief,
+            memory: std::mem::take(&mut self.memory),
+            rng,
+        })
     }
 }

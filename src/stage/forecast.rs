@@ -38,13 +38,15 @@ impl Engine {
         let belief = self.belief(stage)?;
         let names = &self.spec.input.series;
         let count = (VALUES / horizon / names.len()).clamp(200, 20_000);
+        // Paths start where the current period did.
+        let elapsed = (self.history.end() % self.spec.input.rows_per_step() as u64) as usize;
         let paths = belief.paths(
             count,
-            horizon,
+            elapsed + horizon,
             &mut stream(&[self.spec.seed, stage, Purpose::Forecast as u64]),
         );
         let of_series = |period: usize, series: usize| {
-            let mut values: Vec<f64> = paths.across(period, series).collect();
+            let mut values: Vec<f64> = paths.across(elapsed + period, series).collect();
             SeriesForecast {
                 mean: Moments::of(values.iter().copied()).mean,
                 quantiles: quantiles.iter().map(|level| quantile(&mut values, *level)).collect(),

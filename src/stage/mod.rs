@@ -11,7 +11,7 @@ pub use comparison::Comparison;
 pub use engine::Engine;
 pub use forecast::Forecast;
 pub use result::{Decision, StageError, StageResult};
-pub use running::{Stage, run};
+pub use running::Stage;
 
 pub use crate::input::Model;
 pub use crate::simulate::{

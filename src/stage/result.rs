@@ -29,6 +29,10 @@ pub struct Decision {
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     #[schema(required = false)]
     pub action: BTreeMap<String, f64>,
+    /// Under `exploration`: the decision, and its `objective`, take one random posterior draw for the truth.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    pub exploring: bool,
     #[serde(flatten)]
     pub appraisal: Appraisal,
     /// In ascending order of mean, each with its probability for the next period.

@@ -178,6 +178,7 @@ impl Stage {
             observations: engine.history.end(),
             decision: engine.spec.decision_json(&recommendation.decision),
             action: action.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
+            exploring: engine.explores(),
             appraisal: recommendation.appraisal,
             regimes: model.regimes.clone(),
             evaluations: simulations.len(),
@@ -186,28 +187,4 @@ impl Stage {
         };
         Ok((engine, StageResult { decision, model, simulations }))
     }
-}
-
-/// Runs a whole stage on the built-in simulator. The clock, in seconds, only fills in the timing.
-pub fn run(
-    engine: Engine,
-    number: u64,
-    clock: &mut dyn FnMut() -> f64,
-) -> Result<(Engine, StageResult), StageError> {
-    let started = clock();
-    let mut stage = engine.begin(number)?;
-    let inferred = clock();
-    let mut simulation_seconds = 0.0;
-    while !stage.is_done() {
-        let Some(job) = stage.ask(1).pop() else { break };
-        let before = clock();
-        let outcome = stage.simulate(&job);
-        simulation_seconds += clock() - before;
-        stage.tell(job, outcome);
-    }
-    let (engine, mut result) = stage.finish()?;
-    let search_seconds = (clock() - inferred - simulation_seconds).max(0.0);
-    result.decision.timing =
-        Timing { inference_seconds: inferred - started, search_seconds, simulation_seconds };
-    Ok((engine, result))
 }

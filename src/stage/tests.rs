@@ -24,7 +24,12 @@ pub fn engine_with(spec: &Spec, rows: &[Observation]) -> Engine {
 }
 
 pub fn step(engine: Engine, number: u64) -> (Engine, StageResult) {
-    run(engine, number, &mut || 0.0).unwrap()
+    let mut stage = engine.begin(number).unwrap();
+    while let Some(job) = stage.ask(1).pop() {
+        let outcome = stage.simulate(&job);
+        stage.tell(job, outcome);
+    }
+    stage.finish().unwrap()
 }
 
 pub fn values(result: &StageResult) -> Vec<f64> {

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::data::MonthlyTable;
 use super::switching::SwitchingCase;
-use super::{Case, clinical, portfolio, regime_count};
+use super::{Case, clinical, portfolio, rack, regime_count, sales};
 use crate::input::Law;
 use crate::math::stats::normalize;
 
@@ -32,6 +32,10 @@ pub enum StudyName {
     RegimeCount,
     /// Forecasts of clinical demand, and production planned on them (Xie et al., tables 1 and 2)
     Clinical,
+    /// A bike rack that loses sight of customers when empty or full (Gibbons et al., section 5)
+    BikeRack,
+    /// A newsvendor who sees only sales
+    Sales,
 }
 
 const ALL_METHODS: [&str; 8] =
@@ -80,6 +84,8 @@ pub(super) fn cases(study: StudyName, data: Option<&Path>) -> Result<Vec<Box<dyn
         }
         StudyName::RegimeCount => boxed(regime_count::cases()),
         StudyName::Clinical => boxed(clinical::cases()),
+        StudyName::BikeRack => boxed(rack::cases()),
+        StudyName::Sales => boxed(sales::cases()),
         StudyName::Stress => {
             let variant = |name: &str, case| SwitchingCase {
                 name: name.to_owned(),

@@ -8,8 +8,10 @@ mod clinical;
 mod data;
 mod methods;
 mod portfolio;
+mod rack;
 mod regime_count;
 mod report;
+mod sales;
 mod switching;
 
 use std::path::PathBuf;

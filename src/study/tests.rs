@@ -48,3 +48,45 @@ fn a_wrong_name_or_missing_data_is_explained() {
     assert!(error(StudyName::Inventory, options(&[], &["best"])).contains("it has nobso"));
     assert!(error(StudyName::Portfolio, options(&[], &[])).contains("--data"));
 }
+
+#[test]
+fn the_papers_rack_is_best_at_39_and_the_simulator_agrees_with_uniformisation() {
+    let losses = rack::true_losses();
+    assert!(
+        crate::math::stats::argmin(losses.iter().copied()) == 39
+            && (losses[39] - 12.19).abs() < 0.01,
+        "{}",
+        losses[39]
+    );
+
+    let hourly: Vec<(f64, f64)> = (0..24).map(|hour| rack::rates(f64::from(hour) + 0.5)).collect();
+    let mut rng = crate::math::random::stream(&[1]);
+    let values = hourly
+        .iter()
+        .cycle()
+        .take(24 * 4000)
+        .flat_map(|&(returns, pickups)| [pickups, returns])
+        .map(|mean| Law::Poisson { mean }.sampler().draw(&mut rng))
+        .collect();
+    let paths = crate::input::Paths { series: 2, horizon: 24, values, runaways: 0 };
+    let spec = parse_spec(&serde_json::json!({"input": {"series": ["pickups", "returns"]}, "simulator": {"kind": "bike_rack", "capacity": 100}})).unwrap();
+    for level in [0, 39, 100] {
+        let outputs =
+            spec.simulator.get().run_paths(&[level as f64], &paths, &Default::default(), &mut rng);
+        let lost = crate::math::stats::Moments::of(outputs["objective"].iter().copied());
+        assert!(
+            (lost.mean - crate::simulate::exact::rack_losses(100, &hourly)[level]).abs()
+                < 4.0 * lost.sd() / 4000f64.sqrt(),
+            "{level}: {lost:?}"
+        );
+    }
+}
+
+#[test]
+fn a_newsvendor_who_flags_stock_outs_recovers_and_one_who_does_not_spirals_down() {
+    let report =
+        run(StudyName::Sales, &options(&["normal"], &["ours", "no-flags"]), &|_| ()).unwrap();
+    let [flagged, unflagged] =
+        [0, 1].map(|method| report.cases[0].methods[method].metrics["excess_percent"].mean);
+    assert!(flagged < 2.0 && unflagged > 10.0, "{report}");
+}

@@ -27,7 +27,7 @@ pub struct Search {
 }
 
 impl Search {
-    pub fn new(Task { spec, space, anchor, belief, mut memory, rng }: Task) -> Self {
+    pub fn new(Task { spec, space, anchor, belief, mut memory, rng, .. }: Task) -> Self {
         let setting = Setting::new(spec, space, belief);
         forget_remote(&mut memory.gp.points, &setting.region);
         let mut search =

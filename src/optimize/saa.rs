@@ -1,0 +1,140 @@
+//! Sample average approximation: every decision meets the same paths and the same seed, which makes the
+//! objective an ordinary function.
+//!
+//! A finite set that the budget covers is tried in full. One variable with more values gets a coarse grid and
+//! then a golden-section search, which finds the optimum if there is one dip near the best point of the grid.
+
+use std::sync::Arc;
+
+use super::{Estimate, Memory, Optimizer, Proposal, Recommendation, Task};
+use crate::math::stats::argmin;
+use crate::problem::{VariableKind, alternatives};
+use crate::simulate::{Job, JobInput, OBJECTIVE, Outputs, Simulation};
+
+const GRID: usize = 5;
+const GOLDEN_STEP: f64 = 0.381_966;
+/// The search ends when the bracket is this share of the range.
+const RESOLUTION: f64 = 2e-3;
+
+pub struct Saa {
+    task: Task,
+    input: JobInput,
+    replications: usize,
+    /// The first calls, and whether they are all the decisions there are.
+    grid: Vec<Vec<f64>>,
+    is_exhaustive: bool,
+    /// Each decision tried, in ascending order, with its loss; that is infinite if the call failed.
+    tried: Vec<(Vec<f64>, f64)>,
+    /// The objective of the best decision on each path.
+    best_values: Vec<f64>,
+}
+
+impl Saa {
+    pub fn new(mut task: Task, horizon: usize) -> Self {
+        let Task { spec, space, belief, rng, memory, stage, .. } = &mut task;
+        let replications = spec.scheduled_replications(*stage);
+        let is_line = space.dimension() == 1 && space.axes[0].kind != VariableKind::Choice;
+        let everything = if is_line {
+            space.enumerate(spec.budget.evaluations)
+        } else {
+            Some(alternatives(space))
+        };
+        let axis = space.axes[0];
+        let on_grid = |index: usize| {
+            space.nearest(&[axis.min + axis.width() * index as f64 / (GRID - 1) as f64])
+        };
+        let is_exhaustive = everything.is_some();
+        let mut grid = everything.unwrap_or_else(|| (0..GRID).filter_map(on_grid).collect());
+        grid.dedup();
+        memory.gp.truncate(0);
+        let input = JobInput::Paths(Arc::new(belief.paths(replications, horizon, rng)));
+        Self {
+            task,
+            input,
+            replications,
+            grid,
+            is_exhaustive,
+            tried: Vec::new(),
+            best_values: Vec::new(),
+        }
+    }
+
+    fn best(&self) -> usize {
+        argmin(self.tried.iter().map(|(_, loss)| *loss))
+    }
+
+    /// The golden-section point in the wider of the gaps beside the best decision, if one is left to split.
+    fn refinement(&self) -> Option<Vec<f64>> {
+        let (best, axis) = (self.best(), self.task.space.axes[0]);
+        let center = self.tried.get(best)?.0[0];
+        let gaps = [best.checked_sub(1), Some(best + 1)]
+            .into_iter()
+            .filter_map(|side| Some(self.tried.get(side?)?.0[0] - center));
+        let gap = gaps.max_by(|a, b| a.abs().total_cmp(&b.abs()))?;
+        let is_wide = gap.abs() > if axis.is_discrete() { 1.0 } else { RESOLUTION * axis.width() };
+        self.task
+            .space
+            .nearest(&[center + GOLDEN_STEP * gap])
+            .filter(|_| is_wide && !self.is_exhaustive)
+    }
+}
+
+impl Optimizer for Saa {
+    fn planned(&self) -> usize {
+        match (
+            self.is_exhaustive,
+            self.tried.len() >= self.grid.len() && self.refinement().is_none(),
+        ) {
+            (true, _) => self.grid.len(),
+            (false, true) => self.tried.len(),
+            (false, false) => self.task.spec.budget.evaluations.max(self.grid.len()),
+        }
+    }
+
+    fn ask(&mut self, evaluation: usize, pending: &[Job]) -> Option<Proposal> {
+        let decision = self
+            .grid
+            .get(evaluation)
+            .cloned()
+            .or_else(|| self.refinement().filter(|_| pending.is_empty()))?;
+        Some(Proposal {
+            decision,
+            input: self.input.clone(),
+            replications: self.replications,
+            seed_index: 0,
+        })
+    }
+
+    fn tell(&mut self, simulation: &Simulation, outputs: Option<&Outputs>) {
+        let Task { spec, space, memory, .. } = &mut self.task;
+        memory.gp.record(spec, space, simulation);
+        memory.gp.truncate(super::REMEMBERED);
+        let loss = simulation
+            .outputs
+            .get(OBJECTIVE)
+            .map_or(f64::INFINITY, |output| spec.objective.sense.sign() * output.mean);
+        let position = self.tried.partition_point(|(decision, _)| *decision < simulation.decision);
+        self.tried.insert(position, (simulation.decision.clone(), loss));
+        if let Some(outputs) = outputs.filter(|_| self.best() == position) {
+            self.best_values.clone_from(&outputs[OBJECTIVE]);
+        }
+    }
+
+    fn conclude(self: Box<Self>) -> Result<(Recommendation, Memory), String> {
+        let (decision, _) = self
+            .tried
+            .get(self.best())
+            .filter(|(_, loss)| loss.is_finite())
+            .ok_or("no simulator call has succeeded")?
+            .clone();
+        let memory = Memory { best: Some(decision.clone()), ..self.task.memory };
+        Ok((
+            Recommendation {
+                decision,
+                appraisal: Estimate::of_paths(&self.best_values).into(),
+                warnings: Vec::new(),
+            },
+            memory,
+        ))
+    }
+}
