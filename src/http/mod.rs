@@ -4,6 +4,7 @@ mod auth;
 mod decisions;
 mod error;
 mod evaluations;
+mod events;
 mod extract;
 mod health;
 mod jobs;
@@ -46,6 +47,7 @@ pub fn router(service: App, token: Option<String>) -> Router {
 fn documented_routes() -> (Router<App>, utoipa::openapi::OpenApi) {
     let uploads = OpenApiRouter::new()
         .routes(routes!(observations::append_observations, observations::list_observations))
+        .routes(routes!(events::append_events))
         .routes(routes!(jobs::send_result))
         .layer(DefaultBodyLimit::max(observations::MAX_BODY_BYTES));
     let (router, document) = OpenApiRouter::with_openapi(openapi::base())

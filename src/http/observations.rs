@@ -77,15 +77,7 @@ pub async fn append_observations(
     body: Result<Bytes, BytesRejection>,
 ) -> ApiResult<Json<Receipt>> {
     let body = body?;
-    let content_type =
-        headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
-    let format = Format::of(content_type, &body).ok_or_else(|| {
-        let detail = format!(
-            "Rows cannot be read from `{content_type}`. Send the file itself as the body, with the Content-Type \
-             application/json, application/x-ndjson, text/csv or text/tab-separated-values."
-        );
-        ApiError::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail)
-    })?;
+    let format = format_of(&headers, &body)?;
     let spec = problem.snapshot().spec;
     let read = || ingest::read(&spec, format, &body, Utc::now().timestamp_millis());
     let mut batch =
@@ -101,6 +93,18 @@ pub async fn append_observations(
         ignored_columns,
         state_accepted: appended.state_accepted,
     }))
+}
+
+pub fn format_of(headers: &HeaderMap, body: &[u8]) -> ApiResult<Format> {
+    let content_type =
+        headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
+    Format::of(content_type, body).ok_or_else(|| {
+        let detail = format!(
+            "Rows cannot be read from `{content_type}`. Send the file itself as the body, with the Content-Type \
+             application/json, application/x-ndjson, text/csv or text/tab-separated-values."
+        );
+        ApiError::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail)
+    })
 }
 
 /// List the rows as they were understood, oldest first

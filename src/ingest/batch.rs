@@ -22,6 +22,11 @@ pub struct Batch {
 }
 
 impl Batch {
+    /// Rows that were worked out from a body, and are valid and in order by construction.
+    pub(super) fn derived(rows: Vec<(Place, Observation)>, ignored_columns: Vec<String>) -> Self {
+        Self { rows, repeats: 0, ignored_columns, state: None }
+    }
+
     /// How many rows the request held, repeats included.
     pub fn sent(&self) -> u64 {
         self.rows.len() as u64 + self.repeats
@@ -68,7 +73,12 @@ impl Batch {
 }
 
 fn values(row: &Observation) -> String {
-    let show = |cell: &Cell| cell.value.map_or("null".to_owned(), |value| value.to_string());
+    let show = |cell: &Cell| {
+        let value = cell.value.map_or("null".to_owned(), |value| value.to_string());
+        let bound = if cell.censored { "at least " } else { "" };
+        let exposure = (cell.exposure < 1.0).then(|| format!(" (exposure {})", cell.exposure));
+        format!("{bound}{value}{}", exposure.unwrap_or_default())
+    };
     row.cells.iter().map(show).collect::<Vec<_>>().join(", ")
 }
 

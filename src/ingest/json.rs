@@ -52,14 +52,17 @@ pub fn read(text: &str, mut rows: Builder) -> Result<Batch, Rejection> {
 }
 
 pub fn read_lines(text: &str, mut rows: Builder) -> Result<Batch, Rejection> {
-    let lines = (1..).zip(text.lines()).filter(|(_, row)| !row.trim().is_empty());
-    for (index, (line, row)) in lines.enumerate() {
-        read_row(row, Place::Line { index, line }, &mut rows)?;
-    }
+    lines(text).try_for_each(|(place, row)| read_row(row, place, &mut rows))?;
     rows.finish(Vec::new())
 }
 
-fn unreadable(error: serde_json::Error) -> Rejection {
+/// The lines that are not blank.
+pub fn lines(text: &str) -> impl Iterator<Item = (Place, &str)> {
+    let lines = (1..).zip(text.lines()).filter(|(_, row)| !row.trim().is_empty());
+    lines.enumerate().map(|(index, (line, row))| (Place::Line { index, line }, row))
+}
+
+pub fn unreadable(error: serde_json::Error) -> Rejection {
     Rejection::Unreadable(format!(
         "The body is not valid JSON: {error}. A missing value is null, not NaN. \
          For JSON Lines send Content-Type: application/x-ndjson, and for a table text/csv."

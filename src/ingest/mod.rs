@@ -1,6 +1,7 @@
 //! Bytes to rows. A reader for each format names the fields of a row; the checks after that are shared.
 
 mod batch;
+pub mod events;
 mod fault;
 mod json;
 mod row;
@@ -49,6 +50,16 @@ impl Format {
 
 /// Reads and checks every row of `body`. `now`, in Unix milliseconds, bounds the dates.
 pub fn read(spec: &Spec, format: Format, body: &[u8], now: i64) -> Result<Batch, Rejection> {
+    let text = text_of(body)?;
+    let rows = batch::Builder::new(spec, now);
+    match format {
+        Format::Json => json::read(text, rows),
+        Format::JsonLines => json::read_lines(text, rows),
+        Format::Table { delimiter } => table::read(text, delimiter, rows),
+    }
+}
+
+fn text_of(body: &[u8]) -> Result<&str, Rejection> {
     let text = str::from_utf8(without_bom(body)).map_err(|error| {
         Rejection::Unreadable(format!(
             "The body is not UTF-8 text ({error}). Save the file as UTF-8."
@@ -57,12 +68,7 @@ pub fn read(spec: &Spec, format: Format, body: &[u8], now: i64) -> Result<Batch,
     if text.trim().is_empty() {
         return Err(Rejection::Unreadable("The body is empty. Send at least one row.".into()));
     }
-    let rows = batch::Builder::new(spec, now);
-    match format {
-        Format::Json => json::read(text, rows),
-        Format::JsonLines => json::read_lines(text, rows),
-        Format::Table { delimiter } => table::read(text, delimiter, rows),
-    }
+    Ok(text)
 }
 
 /// Editors on Windows start a UTF-8 file with a byte-order mark.

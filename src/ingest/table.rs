@@ -13,34 +13,19 @@ use super::{
 const DATE_HEADERS: [&str; 4] = ["at", "date", "datetime", "timestamp"];
 
 pub fn read(text: &str, delimiter: u8, mut rows: Builder) -> Result<Batch, Rejection> {
-    let unreadable =
-        |error: csv::Error| Rejection::Unreadable(format!("The table cannot be read: {error}."));
-    let mut reader = ReaderBuilder::new()
-        .delimiter(delimiter)
-        .flexible(true)
-        .trim(Trim::Headers)
-        .from_reader(text.as_bytes());
-    let header = reader.headers().map_err(unreadable)?.clone();
-    let mut records = reader.records().peekable();
-    let Some(Ok(first)) = records.peek() else {
+    let (header, records) = open(text, delimiter)?;
+    let mut records = records.peekable();
+    let Some(Ok((_, first))) = records.peek() else {
         return Err(Rejection::Unreadable(
             "The table has no rows under its header. With curl, use --data-binary: -d drops the line ends.".into(),
         ));
     };
     let columns = columns(&header, first, rows.series())?;
 
-    for (index, record) in records.enumerate() {
-        let record = record.map_err(unreadable)?;
-        let place = Place::Line {
-            index,
-            line: record.position().map_or(0, |position| line_at(text, position)),
-        };
-        if record.len() != header.len() {
-            let (found, expected) = (record.len(), header.len());
-            let detail = format!(
-                "the row has {found} cells and the header {expected}; give one for each column"
-            );
-            rows.refuse(place.fault(None, detail))?;
+    for record in records {
+        let (place, record) = record?;
+        if let Some(fault) = misshapen(place, &record, &header) {
+            rows.refuse(fault)?;
             continue;
         }
         let cells = columns.iter().zip(&header).zip(&record);
@@ -51,6 +36,37 @@ pub fn read(text: &str, delimiter: u8, mut rows: Builder) -> Result<Batch, Rejec
     }
     let ignored = header.iter().zip(&columns).filter(|(_, field)| field.is_none());
     rows.finish(ignored.map(|(name, _)| name.to_owned()).collect())
+}
+
+type Record = Result<(Place, StringRecord), Rejection>;
+
+/// The header, and the records under it.
+pub fn open(
+    text: &str,
+    delimiter: u8,
+) -> Result<(StringRecord, impl Iterator<Item = Record>), Rejection> {
+    let unreadable =
+        |error: csv::Error| Rejection::Unreadable(format!("The table cannot be read: {error}."));
+    let mut reader = ReaderBuilder::new()
+        .delimiter(delimiter)
+        .flexible(true)
+        .trim(Trim::Headers)
+        .from_reader(text.as_bytes());
+    let header = reader.headers().map_err(unreadable)?.clone();
+    let records = reader.into_records().enumerate().map(move |(index, record)| {
+        let record = record.map_err(unreadable)?;
+        let line = record.position().map_or(0, |position| line_at(text, position));
+        Ok((Place::Line { index, line }, record))
+    });
+    Ok((header, records))
+}
+
+/// The fault of a record that has not one cell for each column.
+pub fn misshapen(place: Place, record: &StringRecord, header: &StringRecord) -> Option<Fault> {
+    let (found, expected) = (record.len(), header.len());
+    let detail =
+        || format!("the row has {found} cells and the header {expected}; give one for each column");
+    (found != expected).then(|| place.fault(None, detail()))
 }
 
 /// The reader puts a record where the last one ended, which is before any blank lines and inside a CRLF.

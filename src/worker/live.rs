@@ -17,6 +17,8 @@ pub struct Problem {
     pub created_at: i64,
     /// Follows the database: it is changed only after a commit, and each change wakes the waiting requests.
     pub state: watch::Sender<State>,
+    /// Held while new rows are worked out from the stored ones.
+    pub deriving: tokio::sync::Mutex<()>,
 }
 
 #[derive(Clone)]
@@ -74,6 +76,7 @@ impl Problem {
             name: record.name,
             created_at: record.created_at,
             state: watch::Sender::new(state),
+            deriving: tokio::sync::Mutex::default(),
         })
     }
 

@@ -1,10 +1,12 @@
 //! The real binary, driven over HTTP, with a real database file.
 
 mod bad_input;
+mod censoring;
 mod cli;
 mod decisions;
 mod durability;
 mod evaluations;
+mod events;
 mod harness;
 mod jobs;
 mod models;

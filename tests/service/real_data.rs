@@ -2,6 +2,8 @@
 
 use std::{env, fs, path::Path};
 
+use rand::{SeedableRng, seq::SliceRandom};
+use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::json;
 
 use crate::harness::{Server, number};
@@ -57,4 +59,47 @@ fn restaurant_demand_gives_an_order_quantity_for_steak() {
         (0.7..0.99).contains(&covered),
         "at costs of 9 to 1, {quantity} covers {covered} of the days"
     );
+}
+
+const DOCKS: i32 = 19;
+
+/// The customers lost in a day that starts with `bikes`, on average over the days of `table`. The file has only hourly
+/// counts, so each hour's events are shuffled, 20 times over and alike for every starting level.
+fn daily_loss(table: &str, bikes: i32) -> f64 {
+    let hours: Vec<&str> = table.lines().collect();
+    let (mut rng, mut lost) = (Xoshiro256PlusPlus::seed_from_u64(1), 0);
+    for day in (0..20).flat_map(|_| hours.chunks_exact(24)) {
+        let mut level = bikes;
+        for hour in day {
+            let counts: Vec<usize> =
+                hour.split(',').skip(1).map(|count| count.parse().unwrap()).collect();
+            let mut steps = [vec![-1; counts[0]], vec![1; counts[1]]].concat();
+            steps.shuffle(&mut rng);
+            for step in steps {
+                if (0..=DOCKS).contains(&(level + step)) { level += step } else { lost += 1 }
+            }
+        }
+    }
+    f64::from(lost) / (20 * (hours.len() / 24)) as f64
+}
+
+#[test]
+#[ignore = "needs REGIMEN_DATA"]
+fn a_station_loses_fewer_customers_on_held_out_days_than_when_half_full() {
+    let server = Server::with_problem(&json!({
+        "input": {"series": ["returns", "pickups"]},
+        "simulator": {"kind": "bike_rack", "capacity": DOCKS}
+    }));
+    let file = data("bike_station70_hourly.csv");
+    assert!(file.starts_with("datetime,pickups,returns"));
+    let (known, held_out) = file.split_at(file.find("2014-10-01T00:00").unwrap());
+    server.upload("p", "text/csv", known).json(200);
+    let decision = server.fresh_decision("p");
+    let bikes = number(&decision["decision"]["bikes"]) as usize;
+    let losses: Vec<f64> = (0..=DOCKS).map(|bikes| daily_loss(held_out, bikes)).collect();
+    println!(
+        "{bikes} bikes, expected to lose {}; daily losses by level: {losses:.2?}",
+        decision["objective"]
+    );
+    assert!(losses[bikes] < losses[9].min(losses[10]), "{bikes} bikes: {losses:?}");
 }

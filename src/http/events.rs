@@ -1,0 +1,107 @@
+//! A bike rack's event log in.
+
+use axum::{
+    Json,
+    body::Bytes,
+    extract::{State, rejection::BytesRejection},
+    http::HeaderMap,
+};
+use chrono::Utc;
+use serde::Serialize;
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::{
+    App,
+    error::ApiResult,
+    extract::{Name, Named, Params},
+    observations::format_of,
+};
+use crate::ingest::{
+    events::{self, LogOptions, Stored},
+    time,
+};
+
+#[derive(Serialize, ToSchema)]
+#[schema(examples(json!({
+    "accepted": 23, "observations": 23, "skipped": 0, "missing": 6, "pending_events": 2,
+    "resume_from": "2024-03-01T23:00:00Z", "unlogged_restocks": 0, "ignored_columns": []
+})))]
+pub struct LogReceipt {
+    /// The rows that this request added, one for each finished slot.
+    accepted: u64,
+    /// The rows now stored in all.
+    observations: u64,
+    /// The log's slots that already had a row.
+    skipped: u64,
+    /// The added rows that hold missing values, since the log says nothing of their slots.
+    missing: u64,
+    /// The events from `resume_from` on. They were not kept: send them again with the next log.
+    pending_events: u64,
+    /// Where the first slot without a row starts. The next log must reach back to here.
+    resume_from: String,
+    /// How often the level jumped without a `restock` event.
+    unlogged_restocks: u64,
+    /// A table's columns that are no part of an event.
+    ignored_columns: Vec<String>,
+}
+
+/// Append a bike rack's event log
+///
+/// Each event has its time `at`, its kind `event` (`pickup`, `return`, `restock`, or `level` for a reading) and the
+/// `level` after it. Each slot of time that the log finishes becomes a dated row of counts and exposures. All rows are
+/// stored or none. A log may be sent again, also after it has grown.
+#[utoipa::path(post, path = "/v1/problems/{name}/events", tag = "observations", params(Name, LogOptions),
+    request_body(content(
+        (Value = "application/json", example = json!({"events": [
+            {"at": "2024-03-01T08:10:00Z", "event": "pickup", "level": 0},
+            {"at": "2024-03-01T09:25:00Z", "event": "return", "level": 1}
+        ]})),
+        (String = "application/x-ndjson"),
+        (String = "text/csv", example = "at,event,level\n2024-03-01 08:10,pickup,0\n2024-03-01 09:25,return,1\n"),
+        (String = "text/tab-separated-values"),
+    )),
+    responses(
+        (status = 200, description = "The finished slots are stored.", body = LogReceipt),
+        (status = 409, description = "The log changes a stored row, leaves a gap after the last, or has other slots."),
+        (status = 415, description = "The Content-Type is not one of those listed."),
+        (status = 422, description = "An event or an option is not valid, or the problem is no `bike_rack`."),
+    ),
+)]
+pub async fn append_events(
+    State(app): State<App>,
+    Named(problem): Named,
+    Params(options): Params<LogOptions>,
+    headers: HeaderMap,
+    body: Result<Bytes, BytesRejection>,
+) -> ApiResult<Json<LogReceipt>> {
+    let body = body?;
+    let format = format_of(&headers, &body)?;
+    // Of two first logs, the second must see where the first has put the slots.
+    let _deriving = problem.deriving.lock().await;
+    let snapshot = problem.snapshot();
+    let count = snapshot.basis.observations;
+    let opening = app.store.observations(problem.id, 0..count.min(2)).await?;
+    let closing = app.store.observations(problem.id, count.saturating_sub(1)..count).await?;
+    let [first, second, last] =
+        [opening.first(), opening.get(1), closing.first()].map(|row| row?.at);
+    let stored = Stored { count, first, second, last };
+    let now = Utc::now().timestamp_millis();
+    let mut derived = tokio::task::block_in_place(|| {
+        events::derive(&snapshot.spec, &stored, &options, (format, &body), now)
+    })?;
+    drop(body);
+
+    let ignored_columns = std::mem::take(&mut derived.batch.ignored_columns);
+    let appended = app.append(problem.clone(), derived.batch).await?;
+    Ok(Json(LogReceipt {
+        accepted: appended.accepted,
+        observations: appended.basis.observations,
+        skipped: derived.slots - appended.accepted,
+        missing: derived.missing,
+        pending_events: derived.pending_events,
+        resume_from: time::timestamp(derived.resume_from),
+        unlogged_restocks: derived.unlogged_restocks,
+        ignored_columns,
+    }))
+}
