@@ -8,7 +8,6 @@ use axum::{
 };
 use chrono::Utc;
 use serde::Serialize;
-use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::{
