@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::emission::{Emission, Theta};
 use super::filter::Filter;
-use super::transitions::{MAX_REGIMES, Transitions};
+use super::transitions::Transitions;
 use crate::math::random::Rng;
 use crate::math::stats::normalize;
 
@@ -119,7 +119,7 @@ impl Chain {
     pub fn keep_a_spare_slot(&mut self, recent: &[Draw], emission: &dyn Emission) {
         let kept: Vec<usize> = self.occupied().collect();
         let slots = (recent.iter().map(|draw| draw.established).fold(kept.len(), usize::max) + 1)
-            .min(MAX_REGIMES);
+            .min(emission.most_regimes());
         if slots != self.thetas.len() {
             self.transitions = self.transitions.with_slots(&kept, slots - kept.len());
             (self.thetas, self.occupancy) = kept

@@ -6,7 +6,7 @@
 use super::chain::{Chain, Workspace};
 use super::emission::Emission;
 use super::start::{seeded_chain, trial};
-use super::transitions::{MAX_REGIMES, Transitions};
+use super::transitions::Transitions;
 use crate::math::random::Rng;
 
 const STARTS: [usize; 3] = [1, 3, 8];
@@ -43,14 +43,21 @@ pub fn best_chain(
 ) -> Chain {
     let mut fresh = |regimes: usize, block: usize| {
         scored(
-            seeded_chain(emission, prior.resized(regimes + 1), regimes, block, work, rng),
+            seeded_chain(
+                emission,
+                prior.resized((regimes + 1).min(emission.most_regimes())),
+                regimes,
+                block,
+                work,
+                rng,
+            ),
             emission,
             work,
             rng,
         )
     };
     let (mut best, mut best_count) = (fresh(1, 1), 1);
-    for regimes in 2..=MAX_STARTING.min(emission.rows() / 3) {
+    for regimes in 2..=MAX_STARTING.min(emission.most_regimes()).min(emission.rows() / 3) {
         for block in STARTS {
             let rival = fresh(regimes, block);
             if rival.0 > best.0 + 1.0 {
@@ -75,7 +82,7 @@ pub fn with_novel_regime(
     work: &mut Workspace,
     rng: &mut Rng,
 ) -> Option<Chain> {
-    let (rows, regimes) = (emission.rows(), chain.thetas.len());
+    let (rows, slots) = (emission.rows(), chain.thetas.len());
     let gain = |length: usize| {
         let fit_of = |theta: &[f64]| {
             let mut sums = vec![0.0; length];
@@ -97,10 +104,17 @@ pub fn with_novel_regime(
         .map(|length| (gain(length), length));
     let (_, length) = gains
         .max_by(|a, b| a.0.total_cmp(&b.0))
-        .filter(|(gain, _)| *gain > penalty(emission, 1.0) + 2.0 && regimes < MAX_REGIMES)?;
+        .filter(|(gain, _)| *gain > penalty(emission, 1.0) + 2.0)?;
+    let free =
+        (0..emission.most_regimes()).find(|slot| chain.occupied().all(|used| used != *slot))?;
     let (incumbent, _) = scored(chain.clone(), emission, work, rng);
-    work.path[rows - length..].fill(regimes);
-    let born = Chain::from_path(emission, chain.transitions.resized(regimes + 1), work, rng);
+    work.path
+        .iter_mut()
+        .filter(|regime| **regime == free)
+        .for_each(|regime| *regime = chain.occupied().next().unwrap_or(0));
+    work.path[rows - length..].fill(free);
+    let born =
+        Chain::from_path(emission, chain.transitions.resized(slots.max(free + 1)), work, rng);
     Some(scored(born, emission, work, rng))
         .filter(|(score, _)| *score > incumbent)
         .map(|(_, chain)| chain)

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use statrs::function::factorial::ln_factorial;
 
-use super::emission::{Emission, Theta};
+use super::emission::{Emission, Generator, Theta};
 use super::{History, Inputs, Law};
 use crate::math::random::{Rng, ln_gamma_variate};
 use crate::math::simd::{add_scaled, dot};
@@ -184,9 +184,11 @@ impl Emission for Cycles {
         Inputs::independent((0..self.series).map(law).collect())
     }
 
-    fn extend_path(&self, theta: &[f64], path: &mut Vec<f64>, rng: &mut Rng) {
-        let rates = &theta[self.entries(self.rows() + path.len() / self.width)];
-        path.extend(rates.iter().map(|&mean| Law::Poisson { mean }.sampler().draw(rng)));
+    fn generator(&self) -> Generator<'_> {
+        Box::new(|theta, path, rng| {
+            let rates = &theta[self.entries(self.rows() + path.len() / self.width)];
+            path.extend(rates.iter().map(|&mean| Law::Poisson { mean }.sampler().draw(rng)));
+        })
     }
 
     fn seasonal_rates(&self, theta: &[f64], series: usize) -> Vec<f64> {

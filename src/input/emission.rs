@@ -8,6 +8,10 @@ use crate::math::random::Rng;
 /// One regime's parameters. Only the emission model knows their layout.
 pub type Theta = Vec<f64>;
 
+/// Given a regime's θ, appends a draw of one more step, which is usually one row, to a path that starts where the
+/// history ends.
+pub type Generator<'a> = Box<dyn FnMut(&[f64], &mut Vec<f64>, &mut Rng) + 'a>;
+
 /// How a regime produces rows, bound to one history and one prior. Inference sees it as a table of
 /// log-likelihoods and a parameter update.
 pub trait Emission: Send + Sync {
@@ -15,6 +19,11 @@ pub trait Emission: Send + Sync {
 
     /// The number of free parameters in one regime.
     fn parameter_count(&self) -> usize;
+
+    /// The most regimes that it may have when their number is unknown.
+    fn most_regimes(&self) -> usize {
+        super::transitions::MAX_REGIMES
+    }
 
     /// Adds ln p(row | θ) for each of these rows to `sums`. A missing value adds 0.
     fn add_log_likelihoods(&self, theta: &[f64], rows: Range<usize>, sums: &mut [f64]);
@@ -29,8 +38,8 @@ pub trait Emission: Send + Sync {
     /// The distribution of the next period's inputs in a regime with these parameters.
     fn next_inputs(&self, theta: &[f64]) -> Inputs;
 
-    /// Appends a draw of one more step, which is usually one row, to a path that starts where the history ends.
-    fn extend_path(&self, theta: &[f64], path: &mut Vec<f64>, rng: &mut Rng);
+    /// The generator of one path.
+    fn generator(&self) -> Generator<'_>;
 
     /// A series' rate in each slot of the season, if it has such rates.
     fn seasonal_rates(&self, _theta: &[f64], _series: usize) -> Vec<f64> {

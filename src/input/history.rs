@@ -1,5 +1,6 @@
 //! The latest rows, held by column.
 
+use crate::math::random::derive_seed;
 use crate::problem::{Cell, Observation};
 
 #[derive(Clone, Debug)]
@@ -8,11 +9,43 @@ pub struct History {
     first: u64,
     window: usize,
     columns: Vec<Vec<Cell>>,
+    dates: Vec<Option<i64>>,
+    /// Each special day's start and label, in order of the dates.
+    pub special_days: Vec<(i64, String)>,
 }
 
 impl History {
     pub fn new(series: usize, window: usize) -> Self {
-        Self { first: 0, window, columns: vec![Vec::new(); series] }
+        Self {
+            first: 0,
+            window,
+            columns: vec![Vec::new(); series],
+            dates: Vec::new(),
+            special_days: Vec::new(),
+        }
+    }
+
+    /// Undated rows, after `first` others.
+    pub fn of_columns(columns: Vec<Vec<Cell>>, first: u64) -> Self {
+        Self {
+            first,
+            window: columns[0].len(),
+            dates: vec![None; columns[0].len()],
+            columns,
+            special_days: Vec::new(),
+        }
+    }
+
+    pub fn dates(&self) -> &[Option<i64>] {
+        &self.dates
+    }
+
+    /// A hash of the special days up to the last of the first `rows` rows; 0 for none.
+    pub fn special_days_before(&self, rows: u64) -> u64 {
+        let last =
+            rows.checked_sub(self.first + 1).and_then(|index| *self.dates.get(index as usize)?);
+        let past = self.special_days.iter().filter(|day| Some(day.0) <= last);
+        past.fold(0, |hash, day| derive_seed(&[hash, day.0 as u64]))
     }
 
     pub fn len(&self) -> usize {
@@ -37,8 +70,11 @@ impl History {
     pub fn extend(&mut self, first_index: u64, rows: &[Observation]) {
         if first_index != self.end() {
             self.columns.iter_mut().for_each(Vec::clear);
+            self.dates.clear();
         }
         let kept = &rows[rows.len().saturating_sub(self.window)..];
+        self.dates.drain(..(self.dates.len() + kept.len()).saturating_sub(self.window));
+        self.dates.extend(kept.iter().map(|row| row.at));
         for (series, column) in self.columns.iter_mut().enumerate() {
             column.drain(..(column.len() + kept.len()).saturating_sub(self.window));
             column.extend(

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::emission::{Emission, Theta};
+use super::emission::{Emission, Generator, Theta};
 use super::family::{self, Parameters, SeriesModel};
 use super::{History, Inputs};
 use crate::math::random::Rng;
@@ -42,10 +42,13 @@ impl Emission for Independent {
         self.series.iter().map(|series| series.parameter_count()).sum()
     }
 
-    fn extend_path(&self, theta: &[f64], path: &mut Vec<f64>, rng: &mut Rng) {
-        path.extend(
-            self.each(theta).map(|(series, parameters)| series.law(parameters).sampler().draw(rng)),
-        );
+    fn generator(&self) -> Generator<'_> {
+        Box::new(|theta, path, rng| {
+            path.extend(
+                self.each(theta)
+                    .map(|(series, parameters)| series.law(parameters).sampler().draw(rng)),
+            );
+        })
     }
 
     fn add_log_likelihoods(&self, theta: &[f64], rows: Range<usize>, sums: &mut [f64]) {

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::math::random::{Rng, standard_exponential, standard_normal};
+use crate::problem::FamilyName;
 
 /// The distribution of one series.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -66,6 +67,35 @@ impl Inputs {
 }
 
 impl Law {
+    /// The member of a family with this mean and, as far as it can have it, this sd.
+    pub fn with_moments(family: FamilyName, mean: f64, sd: f64) -> Self {
+        // A positive family keeps the spread of a forecast that has reached 0 within reason.
+        let positive = mean.max(0.1 * sd).max(1e-140);
+        match family {
+            FamilyName::Exponential => Self::Exponential { mean: positive },
+            FamilyName::NegativeBinomial if sd * sd > 1.001 * positive => {
+                Self::NegativeBinomial { mean: positive, sd }
+            }
+            FamilyName::Poisson | FamilyName::NegativeBinomial => Self::Poisson { mean: positive },
+            FamilyName::Gamma => Self::Gamma { mean: positive, sd },
+            FamilyName::Lognormal => Self::Lognormal { mean: positive, sd },
+            FamilyName::Normal | FamilyName::Var | FamilyName::Auto => Self::Normal { mean, sd },
+        }
+    }
+
+    /// The law on a day with `factor` times the usual demand.
+    pub fn scaled(self, factor: f64) -> Self {
+        let factor = factor.max(1e-9);
+        let (mean, sd) = (factor * self.mean(), factor * self.sd());
+        match self {
+            Self::Exponential { .. } => Self::Exponential { mean },
+            Self::Normal { .. } => Self::Normal { mean, sd },
+            Self::Gamma { .. } => Self::Gamma { mean, sd },
+            Self::Lognormal { .. } => Self::Lognormal { mean, sd },
+            Self::Poisson { .. } | Self::NegativeBinomial { .. } => self.exposed(factor),
+        }
+    }
+
     pub fn mean(self) -> f64 {
         match self {
             Self::Exponential { mean } | Self::Poisson { mean } => mean,

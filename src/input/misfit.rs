@@ -6,15 +6,14 @@ use super::{History, Inputs, Law};
 use crate::math::stats::{Moments, autocorrelation, extent, quantile};
 use crate::problem::InputSpec;
 
-/// Checks every series, given each row's regime in `path` and each regime's inputs.
+/// Checks every series, given each row's regime in `path` and each regime's inputs. With an empty path, only the
+/// values themselves are checked.
 pub fn of_all_series(
     spec: &InputSpec,
     history: &History,
     path: &[usize],
     regimes: &[Inputs],
 ) -> Vec<String> {
-    // A regime that depends on the past or the season has no one mean to take residuals from.
-    let path = if spec.order.unwrap_or(0) > 0 || spec.season.is_some() { &[] } else { path };
     let mut warnings: Vec<String> = spec
         .series
         .iter()
@@ -56,10 +55,14 @@ fn of_series(
     }
     let mut values: Vec<f64> = history.values(series).collect();
     let (min, max) = extent(values.iter().copied());
-    if min == max {
-        return vec![format!(
-            "`{name}` is constant at {min}, so its rows say nothing of its variation"
-        )];
+    if min >= max {
+        return values
+            .first()
+            .map(|value| {
+                format!("`{name}` is constant at {value}, so its rows say nothing of its variation")
+            })
+            .into_iter()
+            .collect();
     }
     let mut warnings = Vec::new();
     let zeros = values.iter().filter(|value| **value == 0.0).count();
@@ -76,7 +79,7 @@ fn of_series(
     let (low, high) = (quantile(&mut values, 0.05), quantile(&mut values, 0.95));
     let (wildest, excess) =
         if max - high > low - min { (max, max - high) } else { (min, low - min) };
-    if !path.is_empty() && high > low && excess > 10.0 * (high - low) {
+    if high > low && excess > 10.0 * (high - low) {
         warnings.push(format!("the model misfits `{name}`: the outlier {wildest} lies far from all other values; correct it if it is an error"));
     }
     let standardize = |(cell, &regime): (&crate::problem::Cell, &usize)| {

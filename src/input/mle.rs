@@ -42,7 +42,7 @@ pub fn fit(
         ln_likelihood - penalty(emission, fit.thetas.len() as f64)
     };
     let mut best = fit_with(count.unwrap_or(1));
-    for regimes in (2..=MAX_STARTING).take_while(|_| count.is_none()) {
+    for regimes in (2..=MAX_STARTING.min(emission.most_regimes())).take_while(|_| count.is_none()) {
         let rival = fit_with(regimes);
         if score(&rival) <= score(&best) {
             break;

@@ -4,12 +4,15 @@
 //! matrix, stored row by row.
 
 mod belief;
+mod calibration;
+mod candidate;
 mod chain;
-mod choose;
 mod count;
 mod cycles;
 mod diagnostics;
+mod drifting;
 mod emission;
+mod explain;
 mod family;
 mod filter;
 mod history;
@@ -17,15 +20,20 @@ mod independent;
 mod labels;
 mod law;
 mod misfit;
+mod mixture;
 mod mle;
 mod model;
 mod partial;
 mod paths;
+mod periods;
 mod posterior;
 mod prior;
 mod report;
+mod season;
+mod smoothing;
 mod start;
 mod switching;
+mod timeline;
 mod transitions;
 mod var;
 
@@ -40,6 +48,8 @@ pub use report::{Model, RegimeForecast};
 
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_of_auto;
 #[cfg(test)]
 mod tests_of_censoring;
 #[cfg(test)]

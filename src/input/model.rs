@@ -1,30 +1,41 @@
 //! The input model's step in a stage: from the history to a belief and a report.
+//!
+//! Candidate models are weighted by how well each predicted the recent periods before it saw them. One whose
+//! weight is negligible is only scored, and fitted again now and then.
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::chain::{Draw, Workspace};
-use super::cycles::Cycles;
-use super::diagnostics::Diagnostics;
+use super::calibration::{self, Record};
+use super::candidate::{Candidate, Form};
 use super::emission::Emission;
-use super::independent::Independent;
-use super::posterior::Posterior;
+use super::periods::{Clock, Periods};
 use super::switching::Switching;
-use super::transitions::Transitions;
-use super::var::Autoregression;
-use super::{Belief, History, Inputs, Model, choose, misfit, mle, partial, paths, report};
+use super::{Belief, History, Model, mixture, paths, report};
 use crate::math::random::Rng;
-use crate::problem::{FamilyName, Inference, InputSpec};
+use crate::math::stats::normalize;
+use crate::problem::{Inference, InputSpec};
+
+/// Each period's score counts this much less with each later one.
+const DISCOUNT: f64 = 0.99;
+/// The most that one period can cost a candidate against the best, in log score.
+const WORST_LOSS: f64 = 5.0;
+/// The periods that are scored when the candidates start afresh, and the most that a stage scores otherwise.
+const CROSS_VALIDATED: usize = 200;
+const PREDICTED: u64 = 30;
+/// A candidate of less weight than this is left out of the belief.
+const NEGLIGIBLE: f64 = 0.03;
 
 /// What the input model carries from stage to stage, to start warm.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct InputModel {
-    families: Vec<FamilyName>,
-    posterior: Option<Posterior>,
-    most_likely: Option<Draw>,
-    /// The number of rows at the last fit.
-    fitted_at: u64,
+    candidates: Vec<Candidate>,
+    /// At the last fit.
+    clock: Clock,
+    /// Identifies the past special days of the last fit.
+    special_days: u64,
+    calibration: Vec<Record>,
 }
 
 pub struct Fit {
@@ -42,134 +53,199 @@ pub fn rows_needed(spec: &InputSpec) -> usize {
 }
 
 impl InputModel {
-    /// The emission model of the chosen families, and a warning if the rows cannot carry it.
-    fn bind(&self, spec: &InputSpec, history: &History) -> (Arc<dyn Emission>, Option<String>) {
-        if spec.season.is_some() {
-            return (Arc::new(Cycles::new(history, spec)), None);
-        }
-        if self.families[0] != FamilyName::Var {
-            return (Arc::new(Independent::new(&self.families, history, spec)), None);
-        }
-        let regression = Autoregression::new(history, spec);
-        let (usable, needed) = regression.usable_rows();
-        let warning = format!(
-            "only {usable} rows are complete with their lags, where one regime needs {needed}; the fit is mostly the prior"
-        );
-        (Arc::new(regression), (usable < needed).then_some(warning))
-    }
-
-    fn switching(&self, emission: Arc<dyn Emission>) -> Switching {
-        Switching::new(
-            emission,
-            self.posterior.as_ref().map_or_else(
-                || self.most_likely.iter().cloned().collect(),
-                |posterior| posterior.draws.clone(),
-            ),
-        )
-    }
-
     /// Fits a history that has [`rows_needed`] values of each series.
     pub fn fit(&mut self, spec: &InputSpec, history: &History, rng: &mut Rng) -> Fit {
-        let families = choose::families(spec, history);
-        if families != self.families {
-            *self = Self { families, ..Self::default() };
+        if history.end() < self.clock.rows
+            || history.special_days_before(self.clock.rows) != self.special_days
+        {
+            *self = Self::default();
         }
-        self.fitted_at = history.end();
-        let (emission, shortage) = self.bind(spec, history);
-        let mut work = Workspace::default();
-        let (latest, log_likelihood) = if spec.inference == Inference::Mle {
-            let (fit, log_likelihood) = mle::fit(
-                emission.as_ref(),
-                spec.regimes.count(),
-                self.most_likely.take(),
-                &mut work.filter,
-                rng,
-            );
-            work.filter.sample_path(&fit.transition, &mut work.path, rng);
-            (&self.most_likely.insert(fit).thetas, Some(log_likelihood))
-        } else {
-            let prior = Transitions::new(spec.regimes.count(), spec.prior.stickiness);
-            let posterior = Posterior::fit(
-                self.posterior.take(),
-                emission.as_ref(),
-                &prior,
-                history.end() / spec.rows_per_step() as u64,
-                &mut work,
-                rng,
-            );
-            (&self.posterior.insert(posterior).chain.thetas, None)
+        let periods = Periods::new(spec, history, self.clock);
+        let (end, length) = (periods.history.end(), periods.history.len());
+        let new_periods = end.saturating_sub(self.clock.periods);
+        if let Some(next) = length
+            .checked_sub(new_periods as usize)
+            .filter(|next| *next < length && spec.rows_per_step() == 1)
+        {
+            self.calibration
+                .iter_mut()
+                .zip(periods.history.columns())
+                .for_each(|(record, cells)| record.close(&cells[next]));
+        }
+        let mut earlier = std::mem::take(&mut self.candidates);
+        let carry_over = |form: Form| {
+            earlier
+                .iter()
+                .position(|candidate| candidate.form == form)
+                .map_or_else(|| Candidate::new(form), |index| earlier.swap_remove(index))
         };
-        let latest: Vec<Inputs> = latest.iter().map(|theta| emission.next_inputs(theta)).collect();
-        let fitted = self.switching(emission);
-        let traces = report::law_traces(&fitted);
-        let means = traces.iter().flatten().map(|laws| laws.iter().map(|law| law.mean()).collect());
-        let diagnostics =
-            log_likelihood.is_none().then(|| Diagnostics::of(fitted.draws.len(), means));
+        self.candidates = Form::all(spec, &periods).into_iter().map(carry_over).collect();
+        let (emissions, shortages): (Vec<_>, Vec<_>) =
+            self.candidates.iter().map(|candidate| candidate.form.bind(spec, &periods)).unzip();
 
-        let mut warnings: Vec<String> = shortage
-            .into_iter()
-            .chain(misfit::of_all_series(spec, history, &work.path, &latest))
+        let starts_afresh = new_periods > PREDICTED.min(length as u64 - 1)
+            || self.candidates.iter().any(|candidate| candidate.fitted_at == 0);
+        if !starts_afresh {
+            self.charge(&emissions, |candidate, emission| {
+                candidate.predict(emission, new_periods as usize)
+            });
+        }
+        let weights = self.weights();
+        for ((candidate, emission), weight) in
+            self.candidates.iter_mut().zip(&emissions).zip(weights)
+        {
+            if starts_afresh
+                || weight > 0.0
+                || end.saturating_sub(candidate.fitted_at) > length as u64 / 5
+            {
+                candidate.fit(spec, &periods, emission.as_ref(), rng);
+            }
+        }
+        if starts_afresh {
+            self.candidates.iter_mut().for_each(|candidate| candidate.score = 0.0);
+            // The first period is left out, as a drifting model has no forecast of it.
+            let first_value = (0..spec.series.len())
+                .filter_map(|series| {
+                    periods.history.columns()[series].iter().position(|cell| cell.value.is_some())
+                })
+                .max();
+            let count = CROSS_VALIDATED.min(length.saturating_sub(first_value.unwrap_or(0) + 1));
+            self.charge(&emissions, |candidate, emission| {
+                candidate.cross_validate(emission, count)
+            });
+        }
+        (self.clock, self.special_days) = (
+            Clock { rows: history.end(), periods: end },
+            history.special_days_before(history.end()),
+        );
+
+        let parts = self.parts(|index| emissions[index].clone());
+        let mut model = report::model(spec, &periods, &self.candidates, &parts, &self.calibration);
+        model.observations = history.end();
+        model.warnings.splice(..0, shortages.into_iter().flatten());
+        let belief = belief_of(parts, spec, &periods, &self.candidates[0].form);
+        for (regime, probability) in model.regimes.iter_mut().zip(belief.regime_probabilities()) {
+            regime.probability = probability.min(1.0);
+        }
+        if periods.coming_labels.first().is_none_or(Option::is_none) {
+            calibration::open(&mut self.calibration, &belief, rng);
+        }
+        Fit { belief, model }
+    }
+
+    /// Adds the scores of the latest periods, which `scores` gives for each candidate, oldest first.
+    fn charge(
+        &mut self,
+        emissions: &[Arc<dyn Emission>],
+        scores: impl Fn(&mut Candidate, &dyn Emission) -> Vec<f64>,
+    ) {
+        if self.candidates.len() == 1 {
+            return;
+        }
+        let scores: Vec<Vec<f64>> = self
+            .candidates
+            .iter_mut()
+            .zip(emissions)
+            .map(|(candidate, emission)| scores(candidate, emission.as_ref()))
             .collect();
-        warnings.extend(partial::warnings(spec, history));
-        if spec.regimes.count().is_some() && spec.season.is_none() {
-            warnings.extend(misfit::of_regime_count(&traces, &fitted.draws));
+        for period in 0..scores[0].len() {
+            let best = scores.iter().map(|scores| scores[period]).fold(f64::MIN, f64::max);
+            for (candidate, scores) in self.candidates.iter_mut().zip(&scores) {
+                candidate.score =
+                    DISCOUNT * candidate.score + (scores[period] - best).max(-WORST_LOSS);
+            }
         }
-        if let Some(unsettled) = diagnostics.filter(|diagnostics| diagnostics.r_hat > 1.5) {
-            warnings.push(format!(
-                "the sampler has not settled (R-hat {:.2}); it carries on in the next stage",
-                unsettled.r_hat
-            ));
-        }
-        let (regimes, transition) = report::regimes(&fitted, &spec.series);
-        let counts = fitted
-            .count_probabilities
-            .iter()
-            .enumerate()
-            .filter(|(_, probability)| **probability > 0.0);
-        let model = Model {
-            observations: history.end(),
-            families: spec.series.iter().cloned().zip(self.families.iter().copied()).collect(),
-            regimes,
-            transition,
-            regime_count: spec.regimes.count().is_none().then(|| {
-                counts.map(|(count, probability)| (count.to_string(), *probability)).collect()
-            }),
-            diagnostics,
-            log_likelihood,
-            warnings,
-        };
-        Fit { belief: belief_of(fitted, spec, history), model }
+    }
+
+    /// In proportion to the exponential of the scores, and 0 where negligible.
+    fn weights(&self) -> Vec<f64> {
+        let best = self.candidates.iter().map(|candidate| candidate.score).fold(f64::MIN, f64::max);
+        let odds = self.candidates.iter().map(|candidate| (candidate.score - best).exp());
+        let mut weights: Vec<f64> =
+            odds.map(|odds| if odds >= NEGLIGIBLE { odds } else { 0.0 }).collect();
+        normalize(&mut weights);
+        weights
+    }
+
+    /// The candidates of the belief, the heaviest first: each one's index, weight and fit.
+    fn parts(&self, emission_of: impl Fn(usize) -> Arc<dyn Emission>) -> Vec<Part> {
+        let weighted = self.weights().into_iter().enumerate().filter(|(_, weight)| *weight > 0.0);
+        let mut parts: Vec<Part> = weighted
+            .map(|(index, weight)| Part {
+                index,
+                weight,
+                fitted: self.candidates[index].switching(emission_of(index)),
+            })
+            .collect();
+        parts.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+        parts
     }
 
     /// Whether the last fit was to this very history, so that it can be read again with no sampling.
     pub fn is_fitted_to(&self, history: &History) -> bool {
-        !self.families.is_empty() && self.fitted_at == history.end()
+        !self.candidates.is_empty()
+            && self.clock.rows == history.end()
+            && self.special_days == history.special_days_before(history.end())
     }
 
     /// The belief of the last fit.
     pub fn belief(&self, spec: &InputSpec, history: &History) -> Belief {
-        belief_of(self.switching(self.bind(spec, history).0), spec, history)
+        let periods = Periods::new(spec, history, self.clock);
+        belief_of(
+            self.parts(|index| self.candidates[index].form.bind(spec, &periods).0),
+            spec,
+            &periods,
+            &self.candidates[0].form,
+        )
     }
 
-    /// Under the last fit, the probability of each regime at each row of the history.
+    /// How many periods of the current step have passed.
+    pub fn rows_into_step(&self, spec: &InputSpec) -> usize {
+        (self.clock.periods % spec.rows_per_step() as u64) as usize
+    }
+
+    /// Under the last fit's leading candidate, the probability of each regime at each of the latest rows that it covers.
     pub fn row_probabilities(&self, spec: &InputSpec, history: &History) -> Vec<Vec<f64>> {
-        let (steps, length) = (
-            self.switching(self.bind(spec, history).0).row_probabilities(),
-            spec.rows_per_step() as u64,
-        );
-        // The rows of a step that is only partly held get the nearest whole one's.
-        let rows = history.end() - history.len() as u64..history.end();
-        let first_step = rows.start.div_ceil(length);
-        rows.map(|row| {
-            steps[((row / length).saturating_sub(first_step) as usize).min(steps.len() - 1)].clone()
-        })
-        .collect()
+        let periods = Periods::new(spec, history, self.clock);
+        let steps = self.parts(|index| self.candidates[index].form.bind(spec, &periods).0)[0]
+            .fitted
+            .row_probabilities();
+        let (end, length) = (periods.history.end(), spec.rows_per_step() as u64);
+        let first_step = end / length - steps.len() as u64;
+        // The rows of the unfinished step get the last whole one's.
+        let of_row = |position: &Option<usize>| {
+            let step = ((end - (periods.history.len() - (*position)?) as u64) / length)
+                .checked_sub(first_step)?;
+            Some(steps[(step as usize).min(steps.len() - 1)].clone())
+        };
+        periods.positions.iter().filter_map(of_row).collect()
     }
 }
 
-fn belief_of(mut fitted: Switching, spec: &InputSpec, history: &History) -> Belief {
-    if spec.inference == Inference::PosteriorMean {
-        fitted = Switching::new(fitted.emission.clone(), vec![fitted.mean_draw()]);
-    }
-    Arc::new(fitted).belief(paths::limits(history))
+pub struct Part {
+    pub index: usize,
+    pub weight: f64,
+    pub fitted: Switching,
+}
+
+fn belief_of(parts: Vec<Part>, spec: &InputSpec, periods: &Periods, form: &Form) -> Belief {
+    let plug_in = |Part { weight, fitted, .. }| match spec.inference {
+        Inference::PosteriorMean => {
+            (weight, Switching::new(fitted.emission.clone(), vec![fitted.mean_draw()]))
+        }
+        Inference::Bayes | Inference::Mle => (weight, fitted),
+    };
+    let effects = periods.special_effects(spec);
+    let factor = |label: &Option<String>, series: usize| {
+        (
+            label.as_ref().map_or(1.0, |label| effects[label][series]),
+            form.families[series].is_count(),
+        )
+    };
+    let factors = periods
+        .coming_labels
+        .iter()
+        .flat_map(|label| (0..spec.series.len()).map(move |series| factor(label, series)))
+        .collect();
+    mixture::mix(parts.into_iter().map(plug_in).collect(), factors, paths::limits(&periods.history))
 }

@@ -15,7 +15,7 @@ const WIDE: f64 = 200.0;
 
 impl Law {
     /// The law of the count in a share of the period.
-    fn exposed(self, share: f64) -> Self {
+    pub(super) fn exposed(self, share: f64) -> Self {
         match self {
             Self::Poisson { mean } => Self::Poisson { mean: share * mean },
             Self::NegativeBinomial { mean, sd } => Self::NegativeBinomial {
@@ -69,6 +69,9 @@ impl Law {
                         (1.0 - 1.0 / (9.0 * shape) - (bound / mean).cbrt()) * 3.0 * shape.sqrt(),
                     ),
                 }
+            }
+            Self::Poisson { .. } | Self::NegativeBinomial { .. } if bound.fract() != 0.0 => {
+                self.ln_at_least(bound.ceil())
             }
             Self::Poisson { .. } | Self::NegativeBinomial { .. } if sd > WIDE => {
                 Self::Gamma { mean, sd }.ln_at_least(bound - 0.5)

@@ -43,7 +43,7 @@ impl Paths {
 /// For each series, the values that a path may take. A series that has never been negative stays so.
 pub fn limits(history: &History) -> Vec<(f64, f64)> {
     let of_series = |series| {
-        let (min, max) = extent(history.values(series));
+        let (min, max) = extent(history.values(series).chain([0.0]));
         let reach = 100.0 * (max - min).max(max.abs()).max(min.abs()).max(1.0);
         (if min >= 0.0 { 0.0 } else { min - reach }, max + reach)
     };

@@ -5,17 +5,25 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::calibration::{Calibration, Record};
+use super::candidate::Candidate;
 use super::diagnostics::Diagnostics;
+use super::model::Part;
+use super::periods::Periods;
 use super::switching::Switching;
-use super::{Inputs, Law};
+use super::{Inputs, Law, explain, misfit, partial};
 use crate::math::stats::Moments;
-use crate::problem::FamilyName;
+use crate::problem::{FamilyName, InputSpec};
 
 /// The input model as last fitted.
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Model {
     /// How many rows were stored when it was fitted.
     pub observations: u64,
+    /// What was chosen and why, in plain words.
+    pub explanation: String,
+    /// The models that were tried. The fields below describe the one of the most weight.
+    pub candidates: Vec<explain::CandidateReport>,
     /// The family of each series.
     pub families: BTreeMap<String, FamilyName>,
     /// In ascending order of the first series' mean.
@@ -31,6 +39,10 @@ pub struct Model {
     /// Under `mle`: that of the rows in the window, with the chain started from its stationary distribution.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub log_likelihood: Option<f64>,
+    /// For each label of special days, the factor on each series.
+    pub special_days: BTreeMap<String, BTreeMap<String, f64>>,
+    /// For each series whose forecasts could be checked.
+    pub calibration: BTreeMap<String, Calibration>,
     pub warnings: Vec<String>,
 }
 
@@ -104,7 +116,7 @@ impl SeriesParameters {
 }
 
 /// For each regime and series, the draws of its law in the order of the chain.
-pub fn law_traces(model: &Switching) -> Vec<Vec<Vec<Law>>> {
+fn law_traces(model: &Switching) -> Vec<Vec<Vec<Law>>> {
     let of_regime = |label| {
         let inputs: Vec<Inputs> = model
             .instances(label)
@@ -118,7 +130,7 @@ pub fn law_traces(model: &Switching) -> Vec<Vec<Vec<Law>>> {
 }
 
 /// The regimes' posterior means, and the transition matrix between them.
-pub fn regimes(model: &Switching, names: &[String]) -> (Vec<RegimeForecast>, Vec<Vec<f64>>) {
+fn regimes(model: &Switching, names: &[String]) -> (Vec<RegimeForecast>, Vec<Vec<f64>>) {
     let mean = model.mean_draw();
     let forecast = |(label, (theta, probability)): (usize, (&Vec<f64>, &f64))| {
         let inputs = model.emission.next_inputs(theta);
@@ -145,4 +157,67 @@ pub fn regimes(model: &Switching, names: &[String]) -> (Vec<RegimeForecast>, Vec
         mean.thetas.iter().zip(&mean.forecast).enumerate().map(forecast).collect(),
         mean.transition.chunks(model.regimes).map(<[f64]>::to_vec).collect(),
     )
+}
+
+/// `parts` are the candidates in the belief, the heaviest first.
+pub fn model(
+    spec: &InputSpec,
+    periods: &Periods,
+    candidates: &[Candidate],
+    parts: &[Part],
+    records: &[Record],
+) -> Model {
+    let (leader, fitted) = (&candidates[parts[0].index], &parts[0].fitted);
+    let traces = law_traces(fitted);
+    let means = traces.iter().flatten().map(|laws| laws.iter().map(|law| law.mean()).collect());
+    let diagnostics =
+        leader.log_likelihood.is_none().then(|| Diagnostics::of(fitted.draws.len(), means));
+    let calibration: BTreeMap<String, Calibration> = spec
+        .series
+        .iter()
+        .zip(records)
+        .filter_map(|(name, record)| Some((name.clone(), record.summary()?)))
+        .collect();
+
+    let mut warnings =
+        [leader.warnings.clone(), partial::warnings(spec, &periods.history)].concat();
+    warnings.extend(calibration.iter().filter_map(|(name, calibration)| calibration.warning(name)));
+    if spec.regimes.count().is_some() && spec.season.is_none() {
+        warnings.extend(misfit::of_regime_count(&traces, &fitted.draws));
+    }
+    // Under an unknown count, regimes come and go between draws, which R-hat mistakes for an unsettled chain.
+    if let Some(unsettled) =
+        diagnostics.filter(|diagnostics| diagnostics.r_hat > 1.5 && spec.regimes.count().is_some())
+    {
+        warnings.push(format!(
+            "the sampler has not settled (R-hat {:.2}); it carries on in the next stage",
+            unsettled.r_hat
+        ));
+    }
+    let (regimes, transition) = regimes(fitted, &spec.series);
+    let counts = fitted
+        .count_probabilities
+        .iter()
+        .enumerate()
+        .filter(|(_, probability)| **probability > 0.0);
+    let candidates = explain::candidates(spec, periods, candidates, parts);
+    let by_series = |(label, factors): (String, Vec<f64>)| {
+        (label, spec.series.iter().cloned().zip(factors).collect())
+    };
+    Model {
+        observations: periods.history.end(),
+        explanation: explain::choice(&candidates, fitted.regimes),
+        candidates,
+        families: spec.series.iter().cloned().zip(leader.form.families.iter().copied()).collect(),
+        regimes,
+        transition,
+        regime_count: spec.regimes.count().is_none().then(|| {
+            counts.map(|(count, probability)| (count.to_string(), *probability)).collect()
+        }),
+        diagnostics,
+        log_likelihood: leader.log_likelihood,
+        special_days: periods.special_effects(spec).into_iter().map(by_series).collect(),
+        calibration,
+        warnings,
+    }
 }

@@ -7,7 +7,7 @@ use super::chain::Draw;
 use super::emission::Emission;
 use super::filter::Filter;
 use super::transitions::MAX_REGIMES;
-use super::{Belief, Component, Inputs, labels, mle};
+use super::{Component, Inputs, labels, mle};
 use crate::math::random::{Rng, categorical};
 use crate::math::stats::{argmin, normalize};
 
@@ -147,15 +147,6 @@ impl Switching {
         }
         components
     }
-
-    pub fn belief(self: &Arc<Self>, limits: Vec<(f64, f64)>) -> Belief {
-        Belief {
-            components: self.components(),
-            regimes: self.regimes,
-            scenarios: self.clone(),
-            limits,
-        }
-    }
 }
 
 impl Scenarios for Switching {
@@ -168,10 +159,10 @@ impl Scenarios for Switching {
         rng: &mut Rng,
     ) {
         let Draw { thetas, transition, forecast, .. } = &self.draws[draw];
-        let mut chances = &forecast[..];
+        let (mut chances, mut extend) = (&forecast[..], self.emission.generator());
         while path.len() < length {
             let (regime, start) = (categorical(chances, rng), path.len());
-            self.emission.extend_path(&thetas[regime], path, rng);
+            extend(&thetas[regime], path, rng);
             each_row(&mut path[start..]);
             chances = &transition[regime * thetas.len()..][..thetas.len()];
         }

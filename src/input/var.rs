@@ -9,7 +9,7 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DMatrixView};
 use statrs::consts::LN_SQRT_2PI;
 
-use super::emission::{Emission, Theta};
+use super::emission::{Emission, Generator, Theta};
 use super::prior::DataScale;
 use super::{History, Inputs, Law};
 use crate::math::random::{Rng, ln_gamma_variate, standard_normal};
@@ -267,12 +267,14 @@ impl Emission for Autoregression {
         }
     }
 
-    fn extend_path(&self, theta: &[f64], path: &mut Vec<f64>, rng: &mut Rng) {
-        let mut row: Vec<f64> = self.means(theta, path).collect();
-        for column in theta[self.regressors * self.series..].chunks_exact(self.series) {
-            add_scaled(&mut row, standard_normal(rng), column);
-        }
-        path.extend(row);
+    fn generator(&self) -> Generator<'_> {
+        Box::new(|theta, path, rng| {
+            let mut row: Vec<f64> = self.means(theta, path).collect();
+            for column in theta[self.regressors * self.series..].chunks_exact(self.series) {
+                add_scaled(&mut row, standard_normal(rng), column);
+            }
+            path.extend(row);
+        })
     }
 
     fn regression<'a>(&self, theta: &'a [f64], series: usize) -> &'a [f64] {

@@ -14,7 +14,7 @@ use crate::simulate::{Job, JobInput, OBJECTIVE, Outputs, Simulation};
 const GRID: usize = 5;
 const GOLDEN_STEP: f64 = 0.381_966;
 /// The search ends when the bracket is this share of the range.
-const RESOLUTION: f64 = 2e-3;
+const RESOLUTION: f64 = 4e-3;
 
 pub struct Saa {
     task: Task,
@@ -72,10 +72,13 @@ impl Saa {
             .filter_map(|side| Some(self.tried.get(side?)?.0[0] - center));
         let gap = gaps.max_by(|a, b| a.abs().total_cmp(&b.abs()))?;
         let is_wide = gap.abs() > if axis.is_discrete() { 1.0 } else { RESOLUTION * axis.width() };
-        self.task
-            .space
-            .nearest(&[center + GOLDEN_STEP * gap])
-            .filter(|_| is_wide && !self.is_exhaustive)
+        // Under whole-numbered inputs the optimum is often a whole number, which the search only comes near.
+        let next = self.task.space.nearest(&[if is_wide {
+            center + GOLDEN_STEP * gap
+        } else {
+            center.round()
+        }]);
+        next.filter(|next| !self.is_exhaustive && self.tried.iter().all(|(tried, _)| tried != next))
     }
 }
 

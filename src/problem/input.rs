@@ -312,15 +312,29 @@ impl InputSpec {
             "a list has one or two lengths, the second a multiple of the first",
         );
         checks.require(
-            self.all_families(|family| family == FamilyName::Poisson),
+            self.order.is_none(),
             "/input/season",
-            "needs the `poisson` family",
+            "`var` has no season; give it an `order` that spans one",
         );
+        let is_free = self.prior.mean.or(self.prior.sd).is_none() && self.fixed.sd.is_none();
         checks.require(
-            self.prior.mean.is_none(),
-            "/input/prior/mean",
-            "a seasonal model takes no prior of the mean",
+            is_free,
+            "/input/season",
+            "a seasonal model takes no prior of the mean or the sd, and no fixed sd",
         );
+    }
+
+    pub fn has_auto_family(&self) -> bool {
+        !self.all_families(|family| family != FamilyName::Auto)
+    }
+
+    pub fn decides_whole_seasons(&self) -> bool {
+        self.whole_seasons
+    }
+
+    /// The same with the default priors, and no known parameters.
+    pub fn without_priors(&self) -> Self {
+        Self { fixed: Fixed::default(), prior: PriorSpec::default(), ..self.clone() }
     }
 
     fn all_families(&self, test: impl Fn(FamilyName) -> bool) -> bool {
@@ -407,7 +421,7 @@ impl InputSpec {
         if let Some(law) = self.prior.mean {
             law.check("/input/prior/mean", !is_normal, checks);
             checks.require(
-                self.all_families(|family| family != FamilyName::Auto),
+                !self.has_auto_family(),
                 "/input/prior/mean",
                 "a prior needs a named `family`",
             );
@@ -473,7 +487,7 @@ impl InputSpec {
                 family.as_str()
             ));
         }
-        if value.fract() != 0.0 && family.is_count() {
+        if value.fract() != 0.0 && family.is_count() && !cell.censored {
             return Err(format!(
                 "{value} is not a whole number, which the {} family needs; correct it, or use another family",
                 family.as_str()

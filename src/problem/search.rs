@@ -204,7 +204,7 @@ impl Spec {
         }
         self.check_objective(checks);
         if checks.is_clean() {
-            self.complete_optimizer(is_given("/optimizer/kind"), checks);
+            self.complete_optimizer(is_given("/optimizer/kind"), is_given("/budget"), checks);
         }
         self.complete_budget(is_given, checks);
     }
@@ -295,7 +295,7 @@ impl Spec {
         }
     }
 
-    fn complete_optimizer(&mut self, is_given: bool, checks: &mut Checks) {
+    fn complete_optimizer(&mut self, is_given: bool, has_budget: bool, checks: &mut Checks) {
         let is_plain =
             self.objective.constraints.is_empty() && self.objective.risk == Risk::default();
         let is_fixed = self.decision.iter().all(|variable| {
@@ -326,11 +326,10 @@ impl Spec {
         {
             self.optimizer.kind = OptimizerKind::Spsa;
         }
-        if !is_given
-            && is_plain
-            && matches!(self.simulator, SimulatorSpec::Rack(_))
-            && self.optimizer.acquisition.is_none()
-        {
+        // One period of a newsvendor costs nothing, but a budget of the user's is in the calls of a Gaussian process.
+        let suits_averaging = matches!(self.simulator, SimulatorSpec::Rack(_))
+            || (matches!(self.simulator, SimulatorSpec::Newsvendor(_)) && !has_budget);
+        if !is_given && is_plain && suits_averaging && self.optimizer.acquisition.is_none() {
             self.optimizer.kind = OptimizerKind::Saa;
         }
         let OptimizerSpec { kind, acquisition } = self.optimizer;

@@ -12,7 +12,7 @@ use crate::problem::{Checks, Exploration, Observation, Spec};
 use crate::simulate::{Simulation, State};
 
 /// Starts each checkpoint. Raise it whenever the layout or the meaning of one changes.
-const CHECKPOINT_VERSION: u32 = 4;
+const CHECKPOINT_VERSION: u32 = 5;
 
 /// The purposes of a stage's random streams, as the last part of their seeds.
 pub(super) enum Purpose {
@@ -105,6 +105,12 @@ impl Engine {
             Arc::new(State { numbers: reported.as_ref().map(read).unwrap_or_default(), reported }),
             rows.unwrap_or(0),
         );
+    }
+
+    /// Takes the special days, past and coming: the start of each in Unix milliseconds, and its label.
+    pub fn set_special_days(&mut self, mut days: Vec<(i64, String)>) {
+        days.sort();
+        self.history.special_days = days;
     }
 
     /// The belief of the last fit, or of a new one if that was to other rows.

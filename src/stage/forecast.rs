@@ -39,7 +39,7 @@ impl Engine {
         let names = &self.spec.input.series;
         let count = (VALUES / horizon / names.len()).clamp(200, 20_000);
         // Paths start where the current period did.
-        let elapsed = (self.history.end() % self.spec.input.rows_per_step() as u64) as usize;
+        let elapsed = self.input.rows_into_step(&self.spec.input);
         let paths = belief.paths(
             count,
             elapsed + horizon,
@@ -65,12 +65,10 @@ impl Engine {
         })
     }
 
-    /// The index of the first row in the window, and from there on each row's regime probabilities.
+    /// The index of the first row that the regimes were fitted to, and from there on each row's regime probabilities.
     pub fn row_regimes(mut self, stage: u64) -> Result<(u64, Vec<Vec<f64>>), StageError> {
         self.belief(stage)?;
-        Ok((
-            self.history.end() - self.history.len() as u64,
-            self.input.row_probabilities(&self.spec.input, &self.history),
-        ))
+        let rows = self.input.row_probabilities(&self.spec.input, &self.history);
+        Ok((self.history.end() - rows.len() as u64, rows))
     }
 }

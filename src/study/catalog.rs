@@ -36,6 +36,8 @@ pub enum StudyName {
     BikeRack,
     /// A newsvendor who sees only sales
     Sales,
+    /// The papers' generated streams, with the family and the number of regimes left to `auto`
+    Auto,
 }
 
 const ALL_METHODS: [&str; 8] =
@@ -86,6 +88,10 @@ pub(super) fn cases(study: StudyName, data: Option<&Path>) -> Result<Vec<Box<dyn
         StudyName::Clinical => boxed(clinical::cases()),
         StudyName::BikeRack => boxed(rack::cases()),
         StudyName::Sales => boxed(sales::cases()),
+        StudyName::Auto => boxed(
+            [quadratic_exponential(), quadratic_normal(), inventory_2(1.0), inventory_4()]
+                .map(|case| SwitchingCase { methods: vec!["ours", "auto"], ..case }),
+        ),
         StudyName::Stress => {
             let variant = |name: &str, case| SwitchingCase {
                 name: name.to_owned(),

@@ -57,6 +57,12 @@ impl Decider {
             "ours" => (vec![], Replacement::Nothing),
             "ours-5" => (vec![json!({"budget": {"evaluations": 5}})], Replacement::Nothing),
             "auto-regimes" => (vec![json!({"input": {"regimes": "auto"}})], Replacement::Nothing),
+            "auto" => (
+                vec![
+                    json!({"input": {"family": "auto", "regimes": "auto", "fixed": {"sd": null}}}),
+                ],
+                Replacement::Nothing,
+            ),
             "rsobso" => (vec![published("bayes")], Replacement::Nothing),
             "rsobso-free" => (vec![published("bayes")], Replacement::ExactObjective),
             "rsopso" => (vec![published("posterior_mean")], Replacement::Nothing),
