@@ -23,6 +23,16 @@ CREATE TABLE observations (
 
 CREATE UNIQUE INDEX observations_by_time ON observations (problem_id, at) WHERE at IS NOT NULL;
 
+-- A label holds from one revision of the problem to another, so a stage finds the days as they were at its start.
+CREATE TABLE special_days (
+    problem_id INTEGER NOT NULL REFERENCES problems ON DELETE CASCADE,
+    day        INTEGER NOT NULL, -- its start
+    label      TEXT    NOT NULL,
+    since      INTEGER NOT NULL,
+    until      INTEGER,          -- the first revision without it
+    PRIMARY KEY (problem_id, day, since)
+) STRICT, WITHOUT ROWID;
+
 CREATE TABLE decisions (
     problem_id   INTEGER NOT NULL REFERENCES problems ON DELETE CASCADE,
     stage        INTEGER NOT NULL, -- from 1

@@ -3,6 +3,7 @@
 //! The product is the `regimen` command and its HTTP API, so this library exports only the command's entry point.
 //! `docs/architecture.md` describes the modules.
 
+mod backtest;
 mod chart;
 mod cli;
 mod http;

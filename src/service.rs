@@ -16,7 +16,7 @@ use crate::{
     ingest::{Batch, Rejection},
     problem::{FieldError, Spec},
     stage::{Engine, StageError},
-    store::{Appended, Basis, Decided, Store, StoreError},
+    store::{Appended, Basis, DayChanges, Decided, Store, StoreError},
     worker::{Board, Problem, Scheduler, TurnError},
 };
 
@@ -34,6 +34,8 @@ pub enum ServiceError {
     Spec(Vec<FieldError>),
     #[error("the rows were refused")]
     Rows(Rejection),
+    #[error("The special days were not stored: {0}.")]
+    SpecialDays(String),
     #[error(transparent)]
     Store(#[from] StoreError),
 }
@@ -167,6 +169,23 @@ impl Service {
                 .report_state(problem.id, fields)
                 .await
                 .map_err(|error| gone_or(&problem, error))?;
+            self.revise(&problem, &basis);
+            Ok(basis)
+        })
+        .await
+    }
+
+    /// Marks or unmarks special days, all or none.
+    pub async fn mark_days(
+        self: Arc<Self>,
+        problem: Arc<Problem>,
+        changes: DayChanges,
+    ) -> Result<Basis> {
+        uncancellable(async move {
+            let marked = self.store.mark_days(problem.id, changes).await;
+            let basis = marked
+                .map_err(|error| gone_or(&problem, error))?
+                .map_err(ServiceError::SpecialDays)?;
             self.revise(&problem, &basis);
             Ok(basis)
         })

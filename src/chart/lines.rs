@@ -24,7 +24,12 @@ impl LineChart {
     pub const HEIGHT: f64 = 320.0;
 
     pub fn render(&self) -> Markup {
-        let (left, right, top, bottom) = (68.0, Self::WIDTH - 132.0, 34.0, Self::HEIGHT - 46.0);
+        self.render_at(Self::WIDTH, &|tick| format_number(tick, 6))
+    }
+
+    /// At another width, with the caller's text for each tick of the x axis.
+    pub fn render_at(&self, width: f64, x_tick: &dyn Fn(f64) -> String) -> Markup {
+        let (left, right, top, bottom) = (76.0, width - 132.0, 34.0, Self::HEIGHT - 46.0);
         let points = || self.lines.iter().flat_map(|line| &line.points);
         let edges =
             self.lines.iter().flat_map(|line| &line.band).flat_map(|(low, high)| [*low, *high]);
@@ -45,21 +50,21 @@ impl LineChart {
             )
         };
         html! {
-            svg viewBox={ "0 0 " (Self::WIDTH) " " (Self::HEIGHT) } role="img" aria-label=(self.title) font-family="sans-serif" font-size="12" fill="currentColor" {
+            svg viewBox={ "0 0 " (width) " " (Self::HEIGHT) } role="img" aria-label=(self.title) font-family="sans-serif" font-size="12" fill="currentColor" {
                 text x=(left) y="20" font-weight="bold" { (self.title) }
                 @for tick in y.ticks() {
                     line x1=(left) x2=(right) y1=(y.place(tick)) y2=(y.place(tick)) stroke="currentColor" opacity="0.12" {}
                     text x=(left - 6.0) y=(y.place(tick) + 4.0) text-anchor="end" { (format_number(tick, 6)) }
                 }
                 @for tick in x.ticks() {
-                    text x=(x.place(tick)) y=(bottom + 17.0) text-anchor="middle" { (format_number(tick, 6)) }
+                    text x=(x.place(tick)) y=(bottom + 17.0) text-anchor="middle" { (x_tick(tick)) }
                 }
                 text x=((left + right) / 2.0) y=(bottom + 36.0) text-anchor="middle" { (self.x_label) }
                 text transform={ "translate(14," ((top + bottom) / 2.0) ") rotate(-90)" } text-anchor="middle" { (self.y_label) }
                 @for (index, line) in self.lines.iter().enumerate() {
                     @let legend = top + 8.0 + 17.0 * index as f64;
                     @if !line.band.is_empty() { polygon points=(outline(line)) fill=(color(index)) opacity="0.12" {} }
-                    polyline points=(path(&mut line.points.iter().copied())) fill="none" stroke=(color(index)) stroke-width="1.8" { title { (line.label) } }
+                    polyline points=(path(&mut line.points.iter().copied())) fill="none" stroke=(color(index)) stroke-width=(if line.points.len() > 200 { 1.1 } else { 1.8 }) { title { (line.label) } }
                     line x1=(right + 10.0) x2=(right + 26.0) y1=(legend) y2=(legend) stroke=(color(index)) stroke-width="3" {}
                     text x=(right + 31.0) y=(legend + 4.0) { (line.label) }
                 }

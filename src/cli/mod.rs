@@ -1,5 +1,6 @@
 //! The command line. Results go to standard output, logs to standard error.
 
+mod backtest;
 mod demo;
 mod healthcheck;
 mod serve;
@@ -36,6 +37,8 @@ enum Command {
     Serve(serve::Options),
     /// Run your own simulator for a service
     Worker(worker::Options),
+    /// Replay a file of past data, and compare the cost with that of simpler methods
+    Backtest(backtest::Options),
     /// Repeat one of the papers' experiments
     Study(study::Options),
     /// Exit with 0 if a running service is ready, and with 1 if not
@@ -55,6 +58,7 @@ pub fn run() -> ExitCode {
     let outcome = match cli.command {
         Command::Serve(options) => serve::run(options),
         Command::Worker(options) => worker::run(options),
+        Command::Backtest(options) => backtest::run(&options),
         Command::Study(options) => study::run(options),
         Command::Healthcheck(options) => healthcheck::run(&options),
     };

@@ -89,6 +89,9 @@ impl From<ServiceError> for ApiError {
         match error {
             ServiceError::NotFound(_) => Self::new(StatusCode::NOT_FOUND, error.to_string()),
             ServiceError::SpecConflict(_) => Self::new(StatusCode::CONFLICT, error.to_string()),
+            ServiceError::SpecialDays(_) => {
+                Self::new(StatusCode::UNPROCESSABLE_ENTITY, error.to_string())
+            }
             ServiceError::Spec(errors) => Self::fields("Nothing was changed", errors),
             ServiceError::Rows(rejection) => rejection.into(),
             ServiceError::Store(error) => error.into(),

@@ -14,6 +14,7 @@ mod openapi;
 mod paging;
 mod problems;
 mod report;
+mod special_days;
 mod state;
 
 use std::sync::Arc;
@@ -60,6 +61,11 @@ fn documented_routes() -> (Router<App>, utoipa::openapi::OpenApi) {
         ))
         .merge(uploads)
         .routes(routes!(state::report_state, state::get_state, state::delete_state))
+        .routes(routes!(
+            special_days::mark_special_days,
+            special_days::list_special_days,
+            special_days::clear_special_days
+        ))
         .routes(routes!(decisions::get_decision))
         .routes(routes!(decisions::list_decisions))
         .routes(routes!(decisions::list_simulations))

@@ -5,6 +5,7 @@ pub mod events;
 mod fault;
 mod json;
 mod row;
+pub mod special_days;
 mod table;
 pub mod time;
 

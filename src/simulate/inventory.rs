@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{
-    Drive, FILL_RATE, InputScale, MAX_HORIZON, NO_STATE, OBJECTIVE, Outputs, Simulator, State,
-    StockTally, require_one_series,
+    Drive, FILL_RATE, InputScale, MAX_HORIZON, NO_STATE, OBJECTIVE, Outputs, Replay, Simulator,
+    State, StockTally, require_one_series,
 };
 use crate::input::{Paths, Source};
 use crate::math::random::Rng;
@@ -163,6 +163,10 @@ impl Simulator for Inventory {
         Some(&[OBJECTIVE, FILL_RATE])
     }
 
+    fn replay(&self) -> Option<&dyn Replay> {
+        Some(self)
+    }
+
     fn drive(&self, _: &InputSpec) -> Drive {
         self.horizon.map_or(Drive::Parameters, Drive::Paths)
     }
@@ -220,5 +224,32 @@ impl Simulator for Inventory {
             (0..replications)
                 .map(|_| self.long_run((decision[0], decision[1]), || demand.draw(rng).max(0.0))),
         )
+    }
+}
+
+impl Replay for Inventory {
+    /// Enough to last until a first order can arrive.
+    fn opening_stock(&self, means: &[f64]) -> Vec<f64> {
+        [vec![self.lead_time as f64 * means[0].max(0.0)], vec![0.0; self.lead_time]].concat()
+    }
+
+    fn state(&self, _: &InputSpec, stock: &[f64]) -> Option<serde_json::Value> {
+        self.horizon.map(|_| serde_json::json!({"on_hand": stock[0], "on_order": stock[1..]}))
+    }
+
+    fn long_run_periods(&self) -> usize {
+        100 + 4 * self.lead_time
+    }
+
+    /// A unit is paid for when it is demanded, so that stock which is left at the end counts against no one.
+    fn realise(&self, decision: &[f64], stock: &mut [f64], values: &[f64], _: &mut Rng) -> f64 {
+        let opening = stock.iter().sum();
+        let mut warehouse =
+            Warehouse { level: stock[0], position: opening, pipeline: stock[1..].to_vec().into() };
+        let mut tally = StockTally::default();
+        self.period(&mut warehouse, (decision[0], decision[1]), values[0].max(0.0), &mut tally);
+        stock[0] = warehouse.level;
+        stock[1..].copy_from_slice(warehouse.pipeline.make_contiguous());
+        tally.cost - self.unit_cost * (warehouse.position - opening)
     }
 }

@@ -9,11 +9,13 @@ mod production;
 mod quadratic;
 pub mod rack;
 mod record;
+mod replay;
 
 pub use record::{
     Job, JobInput, JobView, OBJECTIVE, Outcome, OutputSummary, Outputs, Simulation, SimulationView,
     State,
 };
+pub use replay::Replay;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -88,6 +90,11 @@ pub trait Simulator {
 
     /// What a decision means for this very period, by name, given the state.
     fn action(&self, _decision: &[f64], _state: &State) -> Option<(&'static str, f64)> {
+        None
+    }
+
+    /// How its decisions are scored on what really happened, if they can be.
+    fn replay(&self) -> Option<&dyn Replay> {
         None
     }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{
-    Drive, FILL_RATE, InputScale, OBJECTIVE, Outputs, Simulator, State, StockTally,
+    Drive, FILL_RATE, InputScale, OBJECTIVE, Outputs, Replay, Simulator, State, StockTally,
     require_one_series,
 };
 use crate::input::{Paths, Source};
@@ -69,6 +69,10 @@ impl Simulator for Newsvendor {
         Some(&[OBJECTIVE, FILL_RATE])
     }
 
+    fn replay(&self) -> Option<&dyn Replay> {
+        Some(self)
+    }
+
     fn drive(&self, _: &InputSpec) -> Drive {
         Drive::Either
     }
@@ -89,5 +93,11 @@ impl Simulator for Newsvendor {
             (0..replications)
                 .map(|_| self.tally(decision[0], (0..PERIODS).map(|_| demand.draw(rng)))),
         )
+    }
+}
+
+impl Replay for Newsvendor {
+    fn realise(&self, decision: &[f64], _: &mut [f64], values: &[f64], _: &mut Rng) -> f64 {
+        self.tally(decision[0], values.iter().copied()).cost
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Drive, OBJECTIVE, Outputs, Simulator, State};
+use super::{Drive, OBJECTIVE, Outputs, Replay, Simulator, State};
 use crate::input::{Paths, Source};
 use crate::math::random::Rng;
 use crate::math::simd::dot;
@@ -59,6 +59,10 @@ impl Simulator for Portfolio {
         Some(Sense::Maximize)
     }
 
+    fn replay(&self) -> Option<&dyn Replay> {
+        Some(self)
+    }
+
     fn drive(&self, _: &InputSpec) -> Drive {
         Drive::Either
     }
@@ -99,5 +103,17 @@ impl Simulator for Portfolio {
             .sum()
         };
         Outputs::from([(OBJECTIVE.to_owned(), (0..replications).map(|_| replicate()).collect())])
+    }
+}
+
+/// The cost is the negative of the certainty equivalent.
+impl Replay for Portfolio {
+    fn realise(&self, weights: &[f64], _: &mut [f64], returns: &[f64], _: &mut Rng) -> f64 {
+        -dot(returns, weights)
+    }
+
+    fn settle(&self, costs: &mut [f64]) {
+        let mean = Moments::of(costs.iter().copied()).mean;
+        costs.iter_mut().for_each(|cost| *cost += self.variance_price() * (*cost - mean).powi(2));
     }
 }

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{
-    Drive, FILL_RATE, InputScale, MAX_HORIZON, OBJECTIVE, Outputs, Simulator, State, StockTally,
+    Drive, FILL_RATE, InputScale, MAX_HORIZON, OBJECTIVE, Outputs, Replay, Simulator, State,
+    StockTally,
 };
 use crate::input::Paths;
 use crate::math::random::Rng;
@@ -84,6 +85,10 @@ impl Simulator for Production {
         Some(&[OBJECTIVE, FILL_RATE])
     }
 
+    fn replay(&self) -> Option<&dyn Replay> {
+        Some(self)
+    }
+
     fn drive(&self, _: &InputSpec) -> Drive {
         Drive::Paths(self.horizon)
     }
@@ -126,5 +131,24 @@ impl Simulator for Production {
             StockTally { periods: 1, ..tally }
         };
         StockTally::outputs(paths.iter().map(replicate))
+    }
+}
+
+impl Replay for Production {
+    fn opening_stock(&self, means: &[f64]) -> Vec<f64> {
+        vec![0.0; means.len()]
+    }
+
+    fn state(&self, input: &InputSpec, stock: &[f64]) -> Option<serde_json::Value> {
+        // Rounding can leave an empty store a hair under 0.
+        let amounts = stock.iter().map(|amount| amount.max(0.0).into());
+        let on_hand: serde_json::Map<_, _> = input.series.iter().cloned().zip(amounts).collect();
+        Some(serde_json::json!({ "on_hand": on_hand }))
+    }
+
+    fn realise(&self, rates: &[f64], stock: &mut [f64], demands: &[f64], _: &mut Rng) -> f64 {
+        (0..rates.len())
+            .map(|good| self.period(good, &mut stock[good], rates[good], demands[good].max(0.0)).0)
+            .sum()
     }
 }

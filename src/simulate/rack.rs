@@ -4,7 +4,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Drive, OBJECTIVE, Outputs, Simulator, State};
+use super::{Drive, OBJECTIVE, Outputs, Replay, Simulator, State};
 use crate::input::Paths;
 use crate::math::random::Rng;
 use crate::problem::{Checks, InputSpec, Variable, VariableKind};
@@ -86,6 +86,10 @@ impl Simulator for Rack {
         }]
     }
 
+    fn replay(&self) -> Option<&dyn Replay> {
+        Some(self)
+    }
+
     fn drive(&self, input: &InputSpec) -> Drive {
         Drive::Paths(input.rows_per_step())
     }
@@ -104,5 +108,20 @@ impl Simulator for Rack {
             path.chunks_exact(2).map(play).sum::<i64>() as f64
         };
         Outputs::from([(OBJECTIVE.to_owned(), paths.iter().map(replicate).collect())])
+    }
+}
+
+impl Replay for Rack {
+    /// Counts do not say in which order the customers of a row came, so this averages over random orders.
+    fn realise(&self, decision: &[f64], _: &mut [f64], counts: &[f64], rng: &mut Rng) -> f64 {
+        const ORDERS: usize = 16;
+        let paths = Paths {
+            series: 2,
+            horizon: counts.len() / 2,
+            values: counts.repeat(ORDERS),
+            runaways: 0,
+        };
+        let outputs = self.run_paths(decision, &paths, &State::default(), rng);
+        outputs[OBJECTIVE].iter().sum::<f64>() / ORDERS as f64
     }
 }

@@ -6,12 +6,14 @@ mod engine;
 mod forecast;
 mod result;
 mod running;
+mod whole;
 
 pub use comparison::Comparison;
 pub use engine::Engine;
 pub use forecast::Forecast;
 pub use result::{Decision, StageError, StageResult};
 pub use running::Stage;
+pub use whole::run_stage;
 
 pub use crate::input::Model;
 pub use crate::simulate::{

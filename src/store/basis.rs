@@ -1,4 +1,5 @@
-//! What a stage rests on: the rows, the caller's state, and a revision that any change of them raises.
+//! What a stage rests on: the rows, the caller's state, and a revision that any change of them, or of the special
+//! days, raises.
 
 use std::sync::Arc;
 

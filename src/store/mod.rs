@@ -4,6 +4,7 @@ mod basis;
 mod jobs;
 mod observations;
 mod problems;
+mod special_days;
 mod stages;
 
 use std::{path::Path, pin::Pin, sync::Arc, time::Duration};
@@ -18,6 +19,7 @@ pub use basis::Basis;
 pub use jobs::{JobRecord, Lease, OpenStage};
 pub use observations::Appended;
 pub use problems::{ProblemId, ProblemRecord};
+pub use special_days::DayChanges;
 pub use stages::{Decided, DecisionRecord, StageRecord};
 
 const READERS: u32 = 4;

@@ -11,7 +11,7 @@ use crate::math::random::{Rng, categorical, standard_normal, stream};
 use crate::math::stats::{Moments, argmin};
 use crate::problem::Spec;
 use crate::simulate::{OBJECTIVE, State};
-use crate::stage::Engine;
+use crate::stage::{Engine, run_stage};
 
 const ARRIVAL_RATES: [f64; 3] = [5.0, 10.0, 50.0];
 const TRANSITION: [[f64; 3]; 3] = [[0.9, 0.1, 0.0], [0.1, 0.8, 0.1], [0.0, 0.1, 0.9]];
@@ -179,7 +179,7 @@ impl Case for ClinicalCase {
         let baseline = expected_cost(&spec, &best_rates(&spec, &forecast), &truth);
         let mut metrics = vec![("cost", baseline)];
         if method != "ar" {
-            let (mut engine, decision) = super::methods::run_stage(engine(&spec, &rows), 1, None)?;
+            let (mut engine, decision) = run_stage(engine(&spec, &rows), 1, None)?;
             let cost = expected_cost(
                 &spec,
                 &spec.decision_values(&decision.decision).unwrap_or_default(),

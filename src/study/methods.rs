@@ -9,7 +9,7 @@ use crate::math::stats::Moments;
 use crate::optimize::descent;
 use crate::problem::{Cell, Observation, Space, Spec};
 use crate::simulate::exact::expected_objective;
-use crate::stage::{Decision, Engine};
+use crate::stage::{Engine, run_stage};
 
 /// The rows that the windowed baselines look back on.
 const WINDOW: usize = 50;
@@ -132,25 +132,6 @@ impl Decider {
             mixing: None,
         })
     }
-}
-
-/// Runs a whole stage, with the simulator's inputs from another source if there is one.
-pub fn run_stage(
-    engine: Engine,
-    number: u64,
-    source: Option<Source>,
-) -> Result<(Engine, Decision), String> {
-    let mut stage = engine.begin(number).map_err(|error| error.to_string())?;
-    while let Some(job) = stage.ask(1).pop() {
-        let outcome = source
-            .as_ref()
-            .map_or_else(|| stage.simulate(&job), |source| stage.simulate_from(&job, source));
-        stage.tell(job, outcome);
-    }
-    stage
-        .finish()
-        .map(|(engine, result)| (engine, result.decision))
-        .map_err(|error| error.to_string())
 }
 
 pub fn parse_spec(document: &Value) -> Result<Spec, String> {

@@ -5,12 +5,12 @@ use std::f64::consts::PI;
 
 use serde_json::json;
 
-use super::methods::{parse_spec, run_stage};
+use super::methods::parse_spec;
 use super::{Case, StreamId, Trial};
 use crate::math::random::{Rng, standard_exponential, stream, uniform};
 use crate::problem::{Cell, Observation};
 use crate::simulate::exact::rack_losses;
-use crate::stage::Engine;
+use crate::stage::{Engine, run_stage};
 
 const CAPACITY: usize = 100;
 const HOURS: f64 = 24.0;

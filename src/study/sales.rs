@@ -2,13 +2,13 @@
 
 use serde_json::json;
 
-use super::methods::{exact_objective, exact_optimum, parse_spec, run_stage};
+use super::methods::{exact_objective, exact_optimum, parse_spec};
 use super::{Case, StreamId, Trial};
 use crate::input::{Inputs, Law};
 use crate::math::random::{categorical, stream};
 use crate::problem::{Cell, Observation};
 use crate::simulate::InputScale;
-use crate::stage::Engine;
+use crate::stage::{Engine, run_stage};
 
 const HISTORY: usize = 20;
 const PERIODS: usize = 200;

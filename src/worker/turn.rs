@@ -92,7 +92,7 @@ impl Scheduler {
         self.catch_up(id, engine, &state.basis).await
     }
 
-    /// Gives an engine the state of `basis`, and those of its rows that it lacks and would use.
+    /// Gives an engine the state and the special days of `basis`, and those of its rows that it lacks and would use.
     async fn catch_up(
         &self,
         id: ProblemId,
@@ -103,9 +103,11 @@ impl Scheduler {
         let state = basis.state.as_ref().map(|state| (state.fields.clone(), state.observations));
         let first = engine.rows_held().max(total.saturating_sub(engine.window() as u64));
         let rows = self.store.observations(id, first..total).await?;
+        let special_days = self.store.special_days(id, basis.revision).await?;
         compute(move || {
             engine.observe(first, &rows);
             engine.set_state(state);
+            engine.set_special_days(special_days);
             Ok(engine)
         })
         .await

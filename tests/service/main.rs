@@ -1,5 +1,6 @@
 //! The real binary, driven over HTTP, with a real database file.
 
+mod backtest;
 mod bad_input;
 mod censoring;
 mod cli;
@@ -17,6 +18,7 @@ mod readme;
 mod real_data;
 mod simulator;
 mod slow_stages;
+mod special_days;
 mod state;
 #[cfg(unix)]
 mod worker;

@@ -123,3 +123,9 @@ def test_deleting_twice_is_harmless(client, problem):
     problem.delete()
     problem.delete()
     assert not list(client.problems())
+
+
+def test_special_days_are_marked_and_unmarked(problem):
+    problem.mark_days({date(2025, 12, 25): "closed", DAYS[0]: "holiday", "2025-11-28": "sale"})
+    problem.mark_days({"2025-11-28": None})
+    assert problem.special_days() == {"2024-03-01": "holiday", "2025-12-25": "closed"}

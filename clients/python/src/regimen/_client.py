@@ -4,6 +4,7 @@ import os
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
 from typing import Any, cast
 from urllib.parse import quote, urlencode
 
@@ -125,6 +126,16 @@ class Problem:
         else:
             self._transport.request("PUT", f"{self._path}/state", json_body(state))
 
+    def mark_days(self, days: Mapping[str, str | None] | Mapping[date, str | None]) -> None:
+        """Labels days, past or coming, as in `{"2025-12-25": "closed"}`. None unmarks a day."""
+        changes = {str(day): label for day, label in days.items()}
+        self._transport.request("PATCH", f"{self._path}/special-days", json_body(changes))
+
+    def special_days(self) -> dict[str, str]:
+        """Each marked day's label, by its ISO date."""
+        days = _pages(self._transport, self._path, "special-days")
+        return {day["date"]: day["label"] for day in days}
+
     def decision(self, wait: float = 0) -> Decision:
         """The recommendation, after up to `wait` seconds for one on the rows and state of now.
 
@@ -190,7 +201,7 @@ def _pages(transport: Transport, parent: str, plural: str) -> Iterator[Any]:
     query: Json = {"limit": PAGE}
     while True:
         page = transport.request("GET", f"{parent}/{plural}?{urlencode(query)}")
-        yield from page[plural]
+        yield from page[plural.replace("-", "_")]
         if page["next_cursor"] is None:
             return
         query["cursor"] = page["next_cursor"]

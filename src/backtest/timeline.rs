@@ -1,0 +1,119 @@
+//! The rows on an even grid of time, and the periods among them that can be scored.
+
+use chrono::{DateTime, Months};
+
+use crate::{
+    ingest::time::DAY,
+    math::stats::{Moments, quantile},
+    problem::{Cell, Observation, Spec},
+    stage::Engine,
+};
+
+const MONTH: f64 = 30.44 * DAY as f64;
+const MAX_GAP_ROWS: usize = 1_000_000;
+
+pub struct Timeline {
+    /// With a missing row for each date that the file skips.
+    pub rows: Vec<Observation>,
+    pub periods: Vec<Period>,
+    /// The periods after the start that lack a value, or their last rows.
+    pub skipped: usize,
+    /// The usual time between the rows before the start.
+    pub spacing: Option<f64>,
+    /// Each series' mean before the start.
+    pub opening_means: Vec<f64>,
+}
+
+pub struct Period {
+    /// The index of its first row in the timeline.
+    pub first: usize,
+    /// That row's number in the file, from 1.
+    pub row: usize,
+    /// Row by row, series by series.
+    pub values: Vec<f64>,
+    /// Whether a value is only a lower bound.
+    pub censored: bool,
+}
+
+impl Timeline {
+    pub fn new(spec: &Spec, file: &[Observation], start: usize) -> Result<Self, String> {
+        let needed = Engine::new(spec).rows_needed();
+        if start < needed {
+            return Err(format!(
+                "a first decision needs {needed} rows; raise the start from {start}"
+            ));
+        }
+        if start >= file.len() {
+            return Err(format!(
+                "there are {} rows, so a start of {start} leaves none to decide for; lower it",
+                file.len()
+            ));
+        }
+        let known = &file[..start];
+        let mut steps: Vec<f64> =
+            known.windows(2).filter_map(|pair| Some((pair[1].at? - pair[0].at?) as f64)).collect();
+        let spacing = (!steps.is_empty()).then(|| quantile(&mut steps, 0.5));
+
+        let (mut rows, mut positions) = (Vec::<Observation>::new(), Vec::new());
+        for row in file {
+            if let (Some(from), Some(to), Some(spacing)) =
+                (rows.last().and_then(|last| last.at), row.at, spacing)
+            {
+                let steps = ((to - from) as f64 / spacing).round() as usize;
+                if rows.len() - positions.len() + steps > MAX_GAP_ROWS {
+                    return Err(format!(
+                        "by row {}, the dates skip more than {MAX_GAP_ROWS} periods; check them",
+                        positions.len() + 1
+                    ));
+                }
+                let missing = |step| Observation {
+                    at: later(from, spacing, step),
+                    cells: vec![Cell::MISSING; row.cells.len()],
+                };
+                let gap = (1..steps).map(missing);
+                rows.extend(
+                    gap.take_while(|row| row.at.is_some_and(|at| to - at > spacing as i64 / 2)),
+                );
+            }
+            positions.push(rows.len());
+            rows.push(row.clone());
+        }
+
+        let length = spec.input.rows_per_step();
+        let firsts =
+            ((positions[start - 1] + 1).next_multiple_of(length)..rows.len()).step_by(length);
+        let period = |first: usize| {
+            let cells = || rows[first..].iter().take(length).flat_map(|row| &row.cells);
+            (first + length <= rows.len()).then_some(Period {
+                first,
+                row: positions.partition_point(|position| *position < first) + 1,
+                values: cells().map(|cell| cell.value).collect::<Option<_>>()?,
+                censored: cells().any(|cell| cell.whole_value().is_none()),
+            })
+        };
+        let periods: Vec<Period> = firsts.clone().filter_map(period).collect();
+        if periods.is_empty() {
+            return Err("no period after the start has all of its values; lower the start".into());
+        }
+        let mean = |series: usize| {
+            Moments::of(known.iter().filter_map(|row| row.cells[series].value)).mean
+        };
+        let opening_means = (0..spec.input.series.len()).map(mean).collect();
+        Ok(Self { skipped: firsts.len() - periods.len(), rows, periods, spacing, opening_means })
+    }
+
+    /// All that may be looked at when deciding for this period.
+    pub fn before(&self, period: &Period) -> &[Observation] {
+        &self.rows[..period.first]
+    }
+}
+
+/// The time so many steps on. Steps of about whole months follow the calendar.
+fn later(at: i64, spacing: f64, steps: usize) -> Option<i64> {
+    let months = (spacing / MONTH).round();
+    if months < 1.0 || (spacing - months * MONTH).abs() > 2.0 * DAY as f64 {
+        return Some(at + spacing as i64 * steps as i64);
+    }
+    let months = Months::new((months * steps as f64) as u32);
+    Some(DateTime::from_timestamp_millis(at)?.checked_add_months(months)?.timestamp_millis())
+}

@@ -1,0 +1,124 @@
+//! `regimen backtest`
+
+use std::{
+    io::Write,
+    ops::ControlFlow,
+    path::{Path, PathBuf},
+};
+
+use clap::builder::PossibleValuesParser;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::Outcome;
+use crate::{
+    backtest::{self, Baseline},
+    ingest::{self, Fault, Format, Rejection},
+    problem::{Observation, Spec},
+};
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// A problem's spec, as JSON
+    spec: PathBuf,
+    /// Its history, oldest first, as CSV, TSV, JSON or JSON Lines
+    data: PathBuf,
+    /// How many rows are known before the first decision
+    #[arg(long, env = "REGIMEN_START", value_name = "N")]
+    start: usize,
+    /// Use only the first N rows
+    #[arg(long, env = "REGIMEN_END", value_name = "N")]
+    end: Option<usize>,
+    /// A CSV file of special days, with lines such as 2024-12-25,closed
+    #[arg(long, env = "REGIMEN_SPECIAL", value_name = "FILE")]
+    special: Option<PathBuf>,
+    /// The methods to compare with, separated by commas
+    #[arg(long, env = "REGIMEN_BASELINES", value_delimiter = ',', default_value = "all", value_parser = baseline_names())]
+    baselines: Vec<String>,
+    /// Print JSON, with every period, in place of the table
+    #[arg(long, env = "REGIMEN_JSON")]
+    json: bool,
+    /// Write an HTML report with plots to this file
+    #[arg(long, env = "REGIMEN_REPORT", value_name = "FILE")]
+    report: Option<PathBuf>,
+}
+
+fn baseline_names() -> PossibleValuesParser {
+    PossibleValuesParser::new(
+        ["all", "none"].into_iter().chain(Baseline::ALL.map(|baseline| baseline.words().0)),
+    )
+}
+
+pub fn run(options: &Options) -> Outcome {
+    let spec = load(&options.spec, read_spec)?;
+    let mut rows = load(&options.data, |body| read_rows(&spec, &options.data, body))?;
+    if let Some(end) = options.end {
+        if end <= options.start {
+            return Err(format!("--end {end} must be above --start {}", options.start).into());
+        }
+        rows.truncate(end);
+    }
+    let special_days = options.special.as_ref().map(|path| load(path, ingest::special_days::read));
+    let is_wanted = |baseline: &Baseline| {
+        options.baselines.iter().any(|name| name == "all" || name == baseline.words().0)
+    };
+    let plan = backtest::Options {
+        start: options.start,
+        baselines: Baseline::ALL.into_iter().filter(is_wanted).collect(),
+        special_days: special_days.transpose()?.unwrap_or_default(),
+    };
+
+    let bar = ProgressBar::no_length()
+        .with_style(ProgressStyle::with_template("{wide_bar} {pos}/{len} decisions, {elapsed}")?);
+    let report = backtest::run(&spec, &rows, &plan, &|_, total| {
+        bar.set_length(total as u64);
+        bar.inc(1);
+        ControlFlow::Continue(())
+    });
+    bar.finish_and_clear();
+    let report = report?;
+
+    // Neither output is lost because the other fails.
+    let saved = options.report.as_ref().map_or(Ok(()), |path| {
+        let title = options.data.file_name().unwrap_or_default().to_string_lossy();
+        std::fs::write(path, report.page(&title))
+            .map_err(|error| format!("cannot write {}: {error}", path.display()))
+    });
+    let text = if options.json {
+        serde_json::to_string_pretty(&report)? + "\n"
+    } else {
+        report.to_string()
+    };
+    std::io::stdout().write_all(text.as_bytes())?;
+    Ok(saved?)
+}
+
+/// Reads a file, and names it in any error.
+fn load<T>(path: &Path, read: impl FnOnce(&[u8]) -> Result<T, String>) -> Result<T, String> {
+    let body =
+        std::fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+    read(&body).map_err(|reason| format!("{}: {reason}", path.display()))
+}
+
+fn read_spec(body: &[u8]) -> Result<Spec, String> {
+    let document = serde_json::from_slice(ingest::without_bom(body))
+        .map_err(|error| format!("the spec is not valid JSON: {error}"))?;
+    Spec::parse(&document).map_err(|errors| listed(errors.into_iter().map(Fault::from)))
+}
+
+fn read_rows(spec: &Spec, path: &Path, body: &[u8]) -> Result<Vec<Observation>, String> {
+    let content_type = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+        Some("tsv") => "text/tab-separated-values",
+        Some("jsonl" | "ndjson") => "application/jsonl",
+        _ => "",
+    };
+    let format = Format::of(content_type, body).ok_or("its format is not known")?;
+    let batch = ingest::read(spec, format, body, chrono::Utc::now().timestamp_millis());
+    batch.and_then(|batch| batch.into_new_rows(&[], None)).map_err(|rejection| match rejection {
+        Rejection::Unreadable(reason) => reason,
+        Rejection::Invalid(faults) | Rejection::Conflicting(faults) => listed(faults.into_iter()),
+    })
+}
+
+fn listed(faults: impl Iterator<Item = Fault>) -> String {
+    faults.map(|fault| fault.to_string()).collect::<Vec<_>>().join("\n  ")
+}
