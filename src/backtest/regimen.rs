@@ -69,7 +69,7 @@ pub fn play(trial: &Trial, spec: &Spec) -> Result<Played> {
 
     let track = trial.play(|period, stock| {
         let failed = |reason: String| BacktestError::Stage { row: period.row, reason };
-        let (known, stage) = (trial.timeline.before(period), forecasts.len() as u64 + 1);
+        let (known, stage) = (&trial.timeline.sent[..period.known], forecasts.len() as u64 + 1);
         let mut engine = kept.take().expect("a failed stage ends the replay");
         engine.observe(given as u64, &known[given..]);
         given = known.len();

@@ -126,6 +126,14 @@ fn gaps_and_missing_values_are_left_out_and_censored_ones_are_flagged() {
 }
 
 #[test]
+fn a_weekday_that_never_has_a_row_is_no_period() {
+    let mut rows = rows(60, 1);
+    rows.retain(|row| row.at.unwrap() / DAY % 7 != 3);
+    let timeline = Timeline::new(&newsvendor(), &rows, 40).unwrap();
+    assert_eq!((timeline.skipped, &timeline.sent), (0, &rows));
+}
+
+#[test]
 fn the_progress_callback_can_cancel() {
     let stop = |done, _| if done < 2 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
     let outcome = run(&newsvendor(), &rows(400, 1), &options(40, &Baseline::ALL), &stop);

@@ -4,6 +4,7 @@ use chrono::{DateTime, Months};
 
 use crate::{
     ingest::time::DAY,
+    input,
     math::stats::{Moments, quantile},
     problem::{Cell, Observation, Spec},
     stage::Engine,
@@ -15,6 +16,8 @@ const MAX_GAP_ROWS: usize = 1_000_000;
 pub struct Timeline {
     /// With a missing row for each date that the file skips.
     pub rows: Vec<Observation>,
+    /// The rows as a service is sent them.
+    pub sent: Vec<Observation>,
     pub periods: Vec<Period>,
     /// The periods after the start that lack a value, or their last rows.
     pub skipped: usize,
@@ -27,6 +30,8 @@ pub struct Timeline {
 pub struct Period {
     /// The index of its first row in the timeline.
     pub first: usize,
+    /// How many rows are sent before it.
+    pub known: usize,
     /// That row's number in the file, from 1.
     pub row: usize,
     /// Row by row, series by series.
@@ -80,18 +85,25 @@ impl Timeline {
         }
 
         let length = spec.input.rows_per_step();
+        // Periods of several rows are counted from the first row, so there no row may be left out.
+        let (sent, sent_positions) = match spacing {
+            Some(spacing) if length == 1 => as_sent(file, start, spacing as i64),
+            _ => (rows.clone(), positions.clone()),
+        };
         let firsts =
             ((positions[start - 1] + 1).next_multiple_of(length)..rows.len()).step_by(length);
         let period = |first: usize| {
             let cells = || rows[first..].iter().take(length).flat_map(|row| &row.cells);
+            let index = positions.binary_search(&first).ok()?;
             (first + length <= rows.len()).then_some(Period {
                 first,
-                row: positions.partition_point(|position| *position < first) + 1,
+                known: sent_positions[index],
+                row: index + 1,
                 values: cells().map(|cell| cell.value).collect::<Option<_>>()?,
                 censored: cells().any(|cell| cell.whole_value().is_none()),
             })
         };
-        let periods: Vec<Period> = firsts.clone().filter_map(period).collect();
+        let periods: Vec<Period> = firsts.filter_map(period).collect();
         if periods.is_empty() {
             return Err("no period after the start has all of its values; lower the start".into());
         }
@@ -99,13 +111,40 @@ impl Timeline {
             Moments::of(known.iter().filter_map(|row| row.cells[series].value)).mean
         };
         let opening_means = (0..spec.input.series.len()).map(mean).collect();
-        Ok(Self { skipped: firsts.len() - periods.len(), rows, periods, spacing, opening_means })
+        let passed = sent.len().div_ceil(length) - (sent_positions[start - 1] + 1).div_ceil(length);
+        Ok(Self { skipped: passed - periods.len(), rows, sent, periods, spacing, opening_means })
     }
 
     /// All that may be looked at when deciding for this period.
     pub fn before(&self, period: &Period) -> &[Observation] {
         &self.rows[..period.first]
     }
+}
+
+/// The file's rows, and the position of each. The engine decides for the period after its last row, so from the start on
+/// it is sent a missing row for each skipped date that it counts as a period, which a shop's Sunday is not.
+fn as_sent(file: &[Observation], start: usize, spacing: i64) -> (Vec<Observation>, Vec<usize>) {
+    const RECENT: usize = 5000;
+    let (mut sent, mut positions) = (file[..start].to_vec(), Vec::from_iter(0..start));
+    for (previous, row) in file[start - 1..].iter().zip(&file[start..]) {
+        if let Some((_, to)) =
+            previous.at.zip(row.at).filter(|(from, to)| to - from > spacing * 3 / 2)
+        {
+            let recent = &sent[sent.len().saturating_sub(RECENT)..];
+            let dates: Vec<i64> = recent.iter().filter_map(|row| row.at).collect();
+            if let Some(calendar) = input::Timeline::of(&dates) {
+                let skipped =
+                    calendar.coming().take_while(|at| to - at > spacing / 2).take(MAX_GAP_ROWS);
+                sent.extend(skipped.map(|at| Observation {
+                    at: Some(at),
+                    cells: vec![Cell::MISSING; row.cells.len()],
+                }));
+            }
+        }
+        positions.push(sent.len());
+        sent.push(row.clone());
+    }
+    (sent, positions)
 }
 
 /// The time so many steps on. Steps of about whole months follow the calendar.

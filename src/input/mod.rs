@@ -45,6 +45,7 @@ pub use model::{Fit, InputModel, rows_needed};
 pub use partial::hidden_shares;
 pub use paths::Paths;
 pub use report::{Model, RegimeForecast};
+pub use timeline::Timeline;
 
 #[cfg(test)]
 mod tests;
