@@ -9,7 +9,7 @@ use std::{
 use clap::builder::PossibleValuesParser;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::Outcome;
+use super::{Outcome, reading::ReadingFlags};
 use crate::{
     backtest::{self, Baseline},
     ingest::{self, Fault, Format, Rejection},
@@ -20,7 +20,7 @@ use crate::{
 pub struct Options {
     /// A problem's spec, as JSON
     spec: PathBuf,
-    /// Its history, oldest first, as CSV, TSV, JSON or JSON Lines
+    /// Its history, as CSV, TSV, xlsx, JSON or JSON Lines
     data: PathBuf,
     /// How many rows are known before the first decision
     #[arg(long, env = "REGIMEN_START", value_name = "N")]
@@ -40,6 +40,8 @@ pub struct Options {
     /// Write an HTML report with plots to this file
     #[arg(long, env = "REGIMEN_REPORT", value_name = "FILE")]
     report: Option<PathBuf>,
+    #[command(flatten)]
+    reading: ReadingFlags,
 }
 
 fn baseline_names() -> PossibleValuesParser {
@@ -50,7 +52,7 @@ fn baseline_names() -> PossibleValuesParser {
 
 pub fn run(options: &Options) -> Outcome {
     let spec = load(&options.spec, read_spec)?;
-    let mut rows = load(&options.data, |body| read_rows(&spec, &options.data, body))?;
+    let mut rows = load(&options.data, |body| read_rows(&spec, options, body))?;
     if let Some(end) = options.end {
         if end <= options.start {
             return Err(format!("--end {end} must be above --start {}", options.start).into());
@@ -105,14 +107,16 @@ fn read_spec(body: &[u8]) -> Result<Spec, String> {
     Spec::parse(&document).map_err(|errors| listed(errors.into_iter().map(Fault::from)))
 }
 
-fn read_rows(spec: &Spec, path: &Path, body: &[u8]) -> Result<Vec<Observation>, String> {
-    let content_type = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
-        Some("tsv") => "text/tab-separated-values",
-        Some("jsonl" | "ndjson") => "application/jsonl",
-        _ => "",
-    };
+fn read_rows(spec: &Spec, options: &Options, body: &[u8]) -> Result<Vec<Observation>, String> {
+    let extension = options.data.extension().unwrap_or_default().to_ascii_lowercase();
+    let is_lines = extension == "jsonl" || extension == "ndjson";
+    let content_type = if is_lines { "application/jsonl" } else { "" };
     let format = Format::of(content_type, body).ok_or("its format is not known")?;
-    let batch = ingest::read(spec, format, body, chrono::Utc::now().timestamp_millis());
+    let now = chrono::Utc::now().timestamp_millis();
+    let batch = ingest::read_with(spec, format, body, &options.reading.options()?, now);
+    if let Some(reading) = batch.as_ref().ok().and_then(|batch| batch.reading.as_ref()) {
+        eprintln!("{}: {reading}", options.data.display());
+    }
     batch.and_then(|batch| batch.into_new_rows(&[], None)).map_err(|rejection| match rejection {
         Rejection::Unreadable(reason) => reason,
         Rejection::Invalid(faults) | Rejection::Conflicting(faults) => listed(faults.into_iter()),

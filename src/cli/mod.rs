@@ -3,6 +3,7 @@
 mod backtest;
 mod demo;
 mod healthcheck;
+mod reading;
 mod serve;
 mod signal;
 mod study;

@@ -3,7 +3,7 @@
 use axum::{
     Json,
     body::Bytes,
-    extract::{State, rejection::BytesRejection},
+    extract::{FromRequest, Request, State},
     http::{HeaderMap, StatusCode, header},
 };
 use chrono::Utc;
@@ -17,7 +17,10 @@ use super::{
     extract::{Name, Named, Params},
     paging::Page,
 };
-use crate::ingest::{self, Format};
+use crate::{
+    ingest::{self, Batch, Format, Options, Reading},
+    worker::Problem,
+};
 
 pub const MAX_BODY_BYTES: usize = 128 << 20;
 
@@ -38,6 +41,45 @@ pub struct Receipt {
     /// Present if the body had a `state`. It is false if later rows than these are stored, which outdate it.
     #[serde(skip_serializing_if = "Option::is_none")]
     state_accepted: Option<bool>,
+    /// How a table was read, and what was left out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    read: Option<Reading>,
+    /// Present if nothing was stored; the counts then say what would have been.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    dry_run: Option<Preview>,
+}
+
+/// The rows of a body as they were understood.
+#[derive(Serialize, ToSchema)]
+pub struct Preview {
+    rows: usize,
+    /// The oldest five.
+    #[schema(value_type = Vec<Object>)]
+    first: Vec<Map<String, Value>>,
+    /// The latest five.
+    #[schema(value_type = Vec<Object>)]
+    last: Vec<Map<String, Value>>,
+    /// For each series, the `sum` of its values and how many are `missing`.
+    #[schema(value_type = Object)]
+    series: Map<String, Value>,
+}
+
+impl Preview {
+    fn of(batch: &Batch, series: &[String]) -> Self {
+        let rows = batch.rows().count();
+        let five = |from| {
+            ingest::to_json(&batch.rows().skip(from).take(5).cloned().collect::<Vec<_>>(), series)
+        };
+        let summary = |(index, name): (usize, &String)| {
+            let values = || batch.rows().filter_map(move |row| row.cells[index].value);
+            (
+                name.clone(),
+                serde_json::json!({"sum": values().sum::<f64>(), "missing": rows - values().count()}),
+            )
+        };
+        let series = series.iter().enumerate().map(summary).collect();
+        Self { rows, first: five(0), last: five(rows.saturating_sub(5)), series }
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -53,8 +95,22 @@ pub struct ObservationPage {
 /// A row is one period: a number or null for each series, and optionally its date, `at`. JSON may be
 /// `{"observations": [row, ...]}`, a bare array or one row. All rows are stored or none, and they are on disk before
 /// the answer. A dated row that is already stored is skipped, so a request may be repeated. A `state` beside
-/// `observations` is stored with them, as the state after the last row.
-#[utoipa::path(post, path = "/v1/problems/{name}/observations", tag = "observations", params(Name),
+/// `observations` is stored with them, as the state after the last row. A table is read as it was saved; the
+/// options settle what is ambiguous in it.
+#[utoipa::path(post, path = "/v1/problems/{name}/observations", tag = "observations",
+    params(
+        Name,
+        ("dry_run" = Option<bool>, Query, description = "Read and check the rows, but store nothing."),
+        ("column" = Option<Vec<String>>, Query, description = "`FIELD=HEADER`: the column of a series, or of `at`."),
+        ("filter" = Option<Vec<String>>, Query, description = "`HEADER=VALUE`: read only the rows that have this value."),
+        ("date_order" = Option<String>, Query, description = "`dmy`, `mdy` or `ymd`."),
+        ("decimal" = Option<String>, Query, description = "`point` or `comma`."),
+        ("sheet" = Option<String>, Query, description = "The name of a workbook's sheet."),
+        ("encoding" = Option<String>, Query, description = "A name such as `windows-1250`."),
+        ("delimiter" = Option<String>, Query, description = "`comma`, `semicolon`, `tab` or `pipe`."),
+        ("blank_lines" = Option<String>, Query, description = "`missing` or `skip`, in a table of values alone."),
+        ("percent" = Option<String>, Query, description = "Whether 12% is 0.12 (`fraction`) or 12 (`points`)."),
+    ),
     request_body(content(
         (Value = "application/json", example = json!({"observations": [
             {"at": "2024-03-01", "demand": 12.5}, {"at": "2024-03-02", "demand": null}
@@ -62,6 +118,7 @@ pub struct ObservationPage {
         (String = "application/x-ndjson", example = "{\"demand\": 12.5}\n{\"demand\": 40}\n"),
         (String = "text/csv", example = "date,demand\n2024-03-01,12.5\n2024-03-02,40\n"),
         (String = "text/tab-separated-values"),
+        (String = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
     )),
     responses(
         (status = 200, description = "Stored.", body = Receipt),
@@ -73,18 +130,33 @@ pub struct ObservationPage {
 pub async fn append_observations(
     State(app): State<App>,
     Named(problem): Named,
+    Params(query): Params<Vec<(String, String)>>,
     headers: HeaderMap,
-    body: Result<Bytes, BytesRejection>,
+    request: Request,
 ) -> ApiResult<Json<Receipt>> {
-    let body = body?;
+    let (options, is_dry_run) = options_of(&query)
+        .map_err(|detail| ApiError::new(StatusCode::BAD_REQUEST, detail + "."))?;
+    let stated =
+        headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
+    if stated > Some(MAX_BODY_BYTES) {
+        let detail =
+            format!("The body is larger than {} MiB. Send it in parts.", MAX_BODY_BYTES >> 20);
+        return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
+    }
+    let body = Bytes::from_request(request, &app).await?;
     let format = format_of(&headers, &body)?;
     let spec = problem.snapshot().spec;
-    let read = || ingest::read(&spec, format, &body, Utc::now().timestamp_millis());
-    let mut batch =
-        if body.len() <= INLINE_BYTES { read() } else { tokio::task::block_in_place(read) }?;
+    let read = || ingest::read_with(&spec, format, &body, &options, Utc::now().timestamp_millis());
+    // A small workbook may unpack to a large table.
+    let is_small = body.len() <= INLINE_BYTES && format != Format::Table;
+    let mut batch = if is_small { read() } else { tokio::task::block_in_place(read) }?;
     drop(body);
 
-    let ignored_columns = std::mem::take(&mut batch.ignored_columns);
+    if is_dry_run {
+        return Ok(Json(rehearse(&app, &problem, batch).await?));
+    }
+    let (ignored_columns, read) =
+        (std::mem::take(&mut batch.ignored_columns), batch.reading.take());
     let appended = app.append(problem, batch).await?;
     Ok(Json(Receipt {
         accepted: appended.accepted,
@@ -92,7 +164,50 @@ pub async fn append_observations(
         skipped: appended.skipped,
         ignored_columns,
         state_accepted: appended.state_accepted,
+        read,
+        dry_run: None,
     }))
+}
+
+/// The options for reading, and whether this is a dry run.
+fn options_of(query: &[(String, String)]) -> Result<(Options, bool), String> {
+    let (mut options, mut is_dry_run) = (Options::default(), false);
+    for (name, value) in query {
+        match (name.as_str(), value.to_ascii_lowercase().as_str()) {
+            ("dry_run", "" | "true" | "1") => is_dry_run = true,
+            ("dry_run", "false" | "0") => is_dry_run = false,
+            ("dry_run", _) => return Err("`dry_run` is `true` or `false`".into()),
+            _ => options.set(name, value)?,
+        }
+    }
+    Ok((options, is_dry_run))
+}
+
+/// The answer that storing `batch` would get.
+async fn rehearse(app: &App, problem: &Problem, mut batch: Batch) -> ApiResult<Receipt> {
+    let snapshot = problem.snapshot();
+    let count = snapshot.basis.observations;
+    let compared = if batch.span().is_some() { 0..count } else { 0..0 };
+    let mut stored = app.store.observations(problem.id, compared).await?;
+    tokio::task::block_in_place(|| {
+        stored.retain(|row| row.at.is_some());
+        let dry_run = Some(Preview::of(&batch, &snapshot.spec.input.series));
+        let (ignored_columns, read) =
+            (std::mem::take(&mut batch.ignored_columns), batch.reading.take());
+        let sent = batch.sent();
+        let accepted =
+            batch.into_new_rows(&stored, stored.last().and_then(|row| row.at))?.len() as u64;
+        let (observations, skipped) = (count + accepted, sent - accepted);
+        Ok(Receipt {
+            accepted,
+            observations,
+            skipped,
+            ignored_columns,
+            state_accepted: None,
+            read,
+            dry_run,
+        })
+    })
 }
 
 pub fn format_of(headers: &HeaderMap, body: &[u8]) -> ApiResult<Format> {
@@ -101,7 +216,8 @@ pub fn format_of(headers: &HeaderMap, body: &[u8]) -> ApiResult<Format> {
     Format::of(content_type, body).ok_or_else(|| {
         let detail = format!(
             "Rows cannot be read from `{content_type}`. Send the file itself as the body, with the Content-Type \
-             application/json, application/x-ndjson, text/csv or text/tab-separated-values."
+             application/json, application/x-ndjson, text/csv or, for xlsx, application/octet-stream. \
+             With curl, use --data-binary @FILE."
         );
         ApiError::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail)
     })

@@ -5,6 +5,7 @@ use serde_json::{Map, Value};
 use super::{
     fault::{Fault, MAX_FAULTS, Place, Rejection},
     row::Field,
+    sheet::Reading,
     time,
 };
 use crate::problem::{Cell, Observation, Spec};
@@ -17,6 +18,8 @@ pub struct Batch {
     rows: Vec<(Place, Observation)>,
     repeats: u64,
     pub ignored_columns: Vec<String>,
+    /// How the rows were read, if they came from a table.
+    pub reading: Option<Reading>,
     /// The caller's state after the last of these rows.
     pub state: Option<Map<String, Value>>,
 }
@@ -24,7 +27,16 @@ pub struct Batch {
 impl Batch {
     /// Rows that were worked out from a body, and are valid and in order by construction.
     pub(super) fn derived(rows: Vec<(Place, Observation)>, ignored_columns: Vec<String>) -> Self {
-        Self { rows, repeats: 0, ignored_columns, state: None }
+        Self { rows, repeats: 0, ignored_columns, reading: None, state: None }
+    }
+
+    /// Adds what the table reader found: its report, and how many exact repeats it dropped.
+    pub(super) fn read_as(self, reading: Reading, repeats: usize) -> Self {
+        Self { reading: Some(reading), repeats: self.repeats + repeats as u64, ..self }
+    }
+
+    pub fn rows(&self) -> impl DoubleEndedIterator<Item = &Observation> {
+        self.rows.iter().map(|(_, row)| row)
     }
 
     /// How many rows the request held, repeats included.
@@ -132,6 +144,12 @@ impl<'s> Builder<'s> {
                 self.refuse(place.fault(Some(name), detail))?;
             }
         }
+        if self.faults.len() == faults_before { self.push_row(place, row) } else { Ok(()) }
+    }
+
+    /// Adds a row if the spec admits its values, and its date may follow those before it.
+    pub fn push_row(&mut self, place: Place, row: Observation) -> Result<(), Rejection> {
+        let faults_before = self.faults.len();
         for (index, (name, cell)) in self.series().iter().zip(&row.cells).enumerate() {
             if let Err(detail) = self.spec.check_cell(index, cell) {
                 self.refuse(place.fault(Some(name), detail))?;
@@ -180,6 +198,12 @@ impl<'s> Builder<'s> {
         if !self.faults.is_empty() {
             return Err(Rejection::Invalid(self.faults));
         }
-        Ok(Batch { rows: self.rows, repeats: self.repeats, ignored_columns, state: self.state })
+        Ok(Batch {
+            rows: self.rows,
+            repeats: self.repeats,
+            ignored_columns,
+            reading: None,
+            state: self.state,
+        })
     }
 }

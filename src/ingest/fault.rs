@@ -5,10 +5,8 @@ use std::fmt;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+pub use super::sheet::{MAX_FLAWS as MAX_FAULTS, excerpt, listed};
 use crate::problem::FieldError;
-
-/// Reading stops after this many faults: a file with more is wrong throughout.
-pub const MAX_FAULTS: usize = 20;
 
 #[derive(Debug)]
 pub enum Rejection {
@@ -84,22 +82,4 @@ impl Place {
         };
         Fault { pointer, row: Some(index + 1), line, column: field.map(excerpt), detail }
     }
-}
-
-/// The start of a user's text, for quoting in a message.
-pub fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(80) {
-        Some((end, _)) => format!("{}…", &text[..end]),
-        None => text.to_owned(),
-    }
-}
-
-/// Names in backquotes, for listing in a message.
-pub fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
-    names
-        .into_iter()
-        .take(30)
-        .map(|name| format!("`{}`", excerpt(name)))
-        .collect::<Vec<_>>()
-        .join(", ")
 }

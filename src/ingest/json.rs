@@ -1,6 +1,6 @@
 //! Rows in JSON and JSON Lines. Values stay text until their row is read, so a large body builds no tree.
 
-use std::{borrow::Cow, fmt};
+use std::{borrow::Cow, collections::HashMap, fmt};
 
 use serde::{
     Deserialize, Deserializer,
@@ -12,6 +12,7 @@ use super::{
     batch::{Batch, Builder},
     fault::{Fault, Place, Rejection, excerpt, listed},
     row::Field,
+    sheet::{Grid, Reading, Table},
 };
 
 /// Reads `{"observations": [row, ...]}` with or without a `state`, a bare array, or one row.
@@ -54,6 +55,52 @@ pub fn read(text: &str, mut rows: Builder) -> Result<Batch, Rejection> {
 pub fn read_lines(text: &str, mut rows: Builder) -> Result<Batch, Rejection> {
     lines(text).try_for_each(|(place, row)| read_row(row, place, &mut rows))?;
     rows.finish(Vec::new())
+}
+
+/// Whether a whole object stands on the first line, and more follows.
+pub fn is_lines(text: &str) -> bool {
+    let mut lines = lines(text).map(|(_, line)| line);
+    lines
+        .next()
+        .zip(lines.next())
+        .is_some_and(|(first, _)| serde_json::from_str::<Members>(first).is_ok())
+}
+
+/// JSON Lines as a table, with a column for each name in any line.
+pub fn lines_as_table(text: &str) -> Result<Table, Rejection> {
+    let objects = || {
+        (1..).zip(text.lines()).filter(|(_, row)| !row.trim().is_empty()).map(|(line, row)| {
+            let members = serde_json::from_str::<Members>(row);
+            let refusal = |error| {
+                Rejection::Unreadable(format!("Line {line} is not a JSON object: {error}."))
+            };
+            members.map(|members| (line, members.0)).map_err(refusal)
+        })
+    };
+    let (mut grid, mut columns) = (Grid::default(), HashMap::new());
+    grid.start_row(1)?;
+    for object in objects() {
+        for (name, _) in object?.1 {
+            if !columns.contains_key(&name) {
+                grid.push(&name)?;
+                columns.insert(name, columns.len());
+            }
+        }
+    }
+    for object in objects() {
+        let (line, members) = object?;
+        let mut cells = vec!["null"; columns.len()];
+        members.iter().for_each(|(name, value)| cells[columns[name]] = value.get());
+        grid.start_row(line)?;
+        for cell in cells {
+            match (cell.parse(), serde_json::from_str::<Option<String>>(cell)) {
+                (Ok(number), _) => grid.push_number(number),
+                (_, Ok(text)) => grid.push(&text.unwrap_or_default()),
+                _ => grid.push(cell),
+            }?;
+        }
+    }
+    Ok(Table::under_first_row(grid, Reading { format: "json_lines", ..Reading::default() }))
 }
 
 /// The lines that are not blank.

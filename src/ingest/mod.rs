@@ -5,6 +5,7 @@ pub mod events;
 mod fault;
 mod json;
 mod row;
+mod sheet;
 pub mod special_days;
 mod table;
 pub mod time;
@@ -12,6 +13,9 @@ pub mod time;
 pub use batch::Batch;
 pub use fault::{Fault, Rejection};
 pub use row::to_json;
+pub use sheet::{Options, Reading};
+
+use std::borrow::Cow;
 
 use crate::problem::Spec;
 
@@ -19,57 +23,72 @@ use crate::problem::Spec;
 pub enum Format {
     Json,
     JsonLines,
-    Table { delimiter: u8 },
+    /// Delimited text or a workbook.
+    Table,
 }
 
 impl Format {
-    /// The format that a `Content-Type` names. Types that clients send by default say nothing, so the body decides.
+    /// The format of a body. Clients send all sorts of types for a table, so for those the bytes decide.
     pub fn of(content_type: &str, body: &[u8]) -> Option<Self> {
         let essence =
             content_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase();
-        match essence.as_str() {
-            "application/json" => Some(Self::Json),
+        let declared = match essence.as_str() {
+            "application/json" => Self::Json,
             "application/x-ndjson"
             | "application/ndjson"
             | "application/jsonl"
-            | "application/x-jsonlines" => Some(Self::JsonLines),
-            "text/csv" | "application/csv" => Some(Self::Table { delimiter: b',' }),
-            "text/tab-separated-values" => Some(Self::Table { delimiter: b'\t' }),
+            | "application/x-jsonlines" => Self::JsonLines,
             ""
-            | "text/plain"
+            | "application/csv"
+            | "application/x-csv"
             | "application/octet-stream"
-            | "application/x-www-form-urlencoded" => {
-                match without_bom(body).trim_ascii_start().first() {
-                    Some(b'{' | b'[') => Some(Self::Json),
-                    _ => Some(Self::Table { delimiter: b',' }),
-                }
-            }
-            _ => None,
-        }
+            | "application/x-www-form-urlencoded"
+            | "application/zip"
+            | "application/vnd.ms-excel"
+            | "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet" => Self::Table,
+            other if other.starts_with("text/") => Self::Table,
+            _ => return None,
+        };
+        // The ASCII signs of the start, which are the same in every encoding that is read.
+        let start: Vec<u8> = body.iter().copied().filter(u8::is_ascii_graphic).take(2).collect();
+        Some(match (declared, &start[..]) {
+            _ if sheet::is_workbook(body) => Self::Table,
+            (Self::Table, [b'{', ..] | [b'[', b'{' | b']']) => Self::Json,
+            _ => declared,
+        })
     }
 }
 
 /// Reads and checks every row of `body`. `now`, in Unix milliseconds, bounds the dates.
 pub fn read(spec: &Spec, format: Format, body: &[u8], now: i64) -> Result<Batch, Rejection> {
+    read_with(spec, format, body, &Options::default(), now)
+}
+
+/// The same with options for a table. With any of them, JSON Lines are read as a table too.
+pub fn read_with(
+    spec: &Spec,
+    format: Format,
+    body: &[u8],
+    options: &Options,
+    now: i64,
+) -> Result<Batch, Rejection> {
+    if format == Format::Table {
+        return table::read(spec, options, now, |names| Ok(sheet::open(body, options, names)?));
+    }
     let text = text_of(body)?;
     let rows = batch::Builder::new(spec, now);
-    match format {
-        Format::Json => json::read(text, rows),
-        Format::JsonLines => json::read_lines(text, rows),
-        Format::Table { delimiter } => table::read(text, delimiter, rows),
+    match (format == Format::JsonLines || json::is_lines(&text), *options == Options::default()) {
+        (false, true) => json::read(&text, rows),
+        (true, true) => json::read_lines(&text, rows),
+        (true, false) => table::read(spec, options, now, |_| json::lines_as_table(&text)),
+        (false, false) => Err(Rejection::Unreadable(
+            "The options for reading apply to tables and JSON Lines, and this body is JSON. Leave them out.".into(),
+        )),
     }
 }
 
-fn text_of(body: &[u8]) -> Result<&str, Rejection> {
-    let text = str::from_utf8(without_bom(body)).map_err(|error| {
-        Rejection::Unreadable(format!(
-            "The body is not UTF-8 text ({error}). Save the file as UTF-8."
-        ))
-    })?;
-    if text.trim().is_empty() {
-        return Err(Rejection::Unreadable("The body is empty. Send at least one row.".into()));
-    }
-    Ok(text)
+fn text_of(body: &[u8]) -> Result<Cow<'_, str>, Rejection> {
+    Ok(sheet::decode(body, None)?.0)
 }
 
 /// Editors on Windows start a UTF-8 file with a byte-order mark.

@@ -5,8 +5,8 @@ use serde_json::{Map, Value};
 use super::{fault::excerpt, time};
 use crate::problem::Observation;
 
-const CENSORED: &str = "_censored";
-const EXPOSURE: &str = "_exposure";
+pub const CENSORED: &str = "_censored";
+pub const EXPOSURE: &str = "_exposure";
 
 /// What a name in a row stands for. The index is that of a series.
 #[derive(Clone, Copy, PartialEq)]

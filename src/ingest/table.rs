@@ -1,118 +1,71 @@
-//! Rows in a delimited table with a header.
+//! From the table reader's records to a problem's rows.
 
-use csv::{Position, ReaderBuilder, StringRecord, Trim};
+use chrono::{DateTime, Datelike};
 
 use super::{
     batch::{Batch, Builder},
-    fault::{Fault, Place, Rejection, listed},
-    row::Field,
-    time,
+    fault::{Fault, Place, Rejection},
+    row::{CENSORED, EXPOSURE},
+    sheet::{self, Kind, Options, Table, Wanted},
 };
+use crate::problem::{Cell, Observation, Spec};
 
-/// Headers that mark the date column, in order of preference.
-const DATE_HEADERS: [&str; 4] = ["at", "date", "datetime", "timestamp"];
+/// `open` makes the table, given the names of the series.
+pub fn read(
+    spec: &Spec,
+    options: &Options,
+    now: i64,
+    open: impl FnOnce(&[&str]) -> Result<Table, Rejection>,
+) -> Result<Batch, Rejection> {
+    let series: Vec<&str> = spec.input.series.iter().map(String::as_str).collect();
+    let fields = [("", Kind::Series), (CENSORED, Kind::Flag), (EXPOSURE, Kind::Share)];
+    let wanted: Vec<Wanted> = (series.iter())
+        .flat_map(|name| {
+            fields.map(|(suffix, kind)| Wanted { name: format!("{name}{suffix}"), kind })
+        })
+        .collect();
+    let mut options = options.clone();
+    options.percent_points.get_or_insert_with(|| takes_percent(spec));
+    let this_year = DateTime::from_timestamp_millis(now).unwrap_or_default().year();
+    let sheet = sheet::read(open(&series)?, &options, &wanted, this_year)?;
 
-pub fn read(text: &str, delimiter: u8, mut rows: Builder) -> Result<Batch, Rejection> {
-    let (header, records) = open(text, delimiter)?;
-    let mut records = records.peekable();
-    let Some(Ok((_, first))) = records.peek() else {
-        return Err(Rejection::Unreadable(
-            "The table has no rows under its header. With curl, use --data-binary: -d drops the line ends.".into(),
-        ));
-    };
-    let columns = columns(&header, first, rows.series())?;
-
-    for record in records {
-        let (place, record) = record?;
-        if let Some(fault) = misshapen(place, &record, &header) {
-            rows.refuse(fault)?;
-            continue;
-        }
-        let cells = columns.iter().zip(&header).zip(&record);
-        rows.push(
-            place,
-            cells.filter_map(|((field, name), text)| Some(((*field)?, name, text.trim()))),
-        )?;
-    }
-    let ignored = header.iter().zip(&columns).filter(|(_, field)| field.is_none());
-    rows.finish(ignored.map(|(name, _)| name.to_owned()).collect())
-}
-
-type Record = Result<(Place, StringRecord), Rejection>;
-
-/// The header, and the records under it.
-pub fn open(
-    text: &str,
-    delimiter: u8,
-) -> Result<(StringRecord, impl Iterator<Item = Record>), Rejection> {
-    let unreadable =
-        |error: csv::Error| Rejection::Unreadable(format!("The table cannot be read: {error}."));
-    let mut reader = ReaderBuilder::new()
-        .delimiter(delimiter)
-        .flexible(true)
-        .trim(Trim::Headers)
-        .from_reader(text.as_bytes());
-    let header = reader.headers().map_err(unreadable)?.clone();
-    let records = reader.into_records().enumerate().map(move |(index, record)| {
-        let record = record.map_err(unreadable)?;
-        let line = record.position().map_or(0, |position| line_at(text, position));
-        Ok((Place::Line { index, line }, record))
-    });
-    Ok((header, records))
-}
-
-/// The fault of a record that has not one cell for each column.
-pub fn misshapen(place: Place, record: &StringRecord, header: &StringRecord) -> Option<Fault> {
-    let (found, expected) = (record.len(), header.len());
-    let detail =
-        || format!("the row has {found} cells and the header {expected}; give one for each column");
-    (found != expected).then(|| place.fault(None, detail()))
-}
-
-/// The reader puts a record where the last one ended, which is before any blank lines and inside a CRLF.
-fn line_at(text: &str, position: &Position) -> u64 {
-    let line_ends =
-        text.bytes().skip(position.byte() as usize).take_while(|byte| b"\r\n".contains(byte));
-    position.line() + line_ends.filter(|&byte| byte == b'\n').count() as u64
-}
-
-/// The field that each column holds, if any.
-fn columns(
-    header: &StringRecord,
-    first: &StringRecord,
-    series: &[String],
-) -> Result<Vec<Option<Field>>, Rejection> {
-    let mut columns: Vec<_> = header.iter().map(|name| Field::named(name, series)).collect();
-    if !columns.contains(&Some(Field::At)) {
-        let unused = || (0..columns.len()).filter(|&index| columns[index].is_none());
-        let by_name =
-            |name: &&str| unused().find(|&index| header[index].eq_ignore_ascii_case(name));
-        let by_content = || {
-            unused().find(|&index| first.get(index).map(str::trim).and_then(time::parse).is_some())
+    let mut rows = Builder::new(spec, now);
+    for record in sheet.records {
+        let place = Place::Line { index: record.index, line: record.line.into() };
+        let cell = |&[value, censored, exposure]: &[Option<f64>; 3]| Cell {
+            value,
+            censored: censored == Some(1.0),
+            exposure: exposure.unwrap_or(1.0),
         };
-        if let Some(index) = DATE_HEADERS.iter().find_map(by_name).or_else(by_content) {
-            columns[index] = Some(Field::At);
+        let cells: Vec<Cell> = record.values.as_chunks().0.iter().map(cell).collect();
+        match cells.iter().position(|cell| !(0.0..=1.0).contains(&cell.exposure)) {
+            Some(index) => {
+                let detail = format!("`{}` is not a share from 0 to 1", cells[index].exposure);
+                rows.refuse(place.fault(Some(&format!("{}{EXPOSURE}", series[index])), detail))?;
+            }
+            None => rows.push_row(place, Observation { at: record.at, cells })?,
         }
     }
+    Ok(rows.finish(sheet.ignored_columns)?.read_as(sheet.reading, sheet.repeats))
+}
 
-    let fault = |name: &str, detail: String| {
-        Rejection::Invalid(vec![Fault {
-            line: Some(1),
-            column: Some(name.to_owned()),
-            detail,
-            ..Fault::default()
-        }])
-    };
-    if let Some(index) =
-        (0..series.len()).find(|&index| !columns.contains(&Some(Field::Value(index))))
-    {
-        let detail = format!("no column holds this series; the header has {}", listed(header));
-        return Err(fault(&series[index], detail));
+/// Whether the simulator expects 12 for 12%.
+fn takes_percent(spec: &Spec) -> bool {
+    serde_json::to_value(&spec.simulator).is_ok_and(|settings| settings["returns"] == "percent")
+}
+
+impl From<sheet::Error> for Rejection {
+    fn from(error: sheet::Error) -> Self {
+        let fault = |flaw: sheet::Flaw| Fault {
+            pointer: None,
+            row: flaw.index.map(|index| index + 1),
+            line: Some(flaw.line.into()),
+            column: flaw.column,
+            detail: flaw.detail,
+        };
+        match error {
+            sheet::Error::Unreadable(reason) => Self::Unreadable(reason),
+            sheet::Error::Invalid(flaws) => Self::Invalid(flaws.into_iter().map(fault).collect()),
+        }
     }
-    let is_repeat =
-        |&index: &usize| columns[index].is_some() && columns[..index].contains(&columns[index]);
-    if let Some(index) = (0..columns.len()).find(is_repeat) {
-        return Err(fault(&header[index], "two columns have this name; keep one".into()));
-    }
-    Ok(columns)
 }

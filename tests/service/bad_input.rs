@@ -49,7 +49,7 @@ fn a_bad_body_says_what_and_where() {
         ("application/json", r#"{"observations": [], "force": true}"#, 422, "`force`"),
         ("application/x-ndjson", "{\"demand\": 1}\n\n{\"demand\"", 422, "row 2, line 3"),
         ("application/pdf", "x", 415, "text/csv"),
-        ("text/csv", "demand\n1\nNaN\n", 422, "row 2, line 3, `demand`"),
+        ("text/csv", "demand\n1\ninf\n", 422, "row 2, line 3, `demand`"),
         ("text/csv", "shop,demand\r\nA,1\r\n\r\nA,x\r\n", 422, "row 2, line 4"),
         ("text/csv", "date,demand\n2024-03-04,1,5\n", 422, "3 cells"),
         ("text/csv", "date,sales\n2024-03-04,1\n", 422, "`sales`"),

@@ -20,5 +20,6 @@ mod simulator;
 mod slow_stages;
 mod special_days;
 mod state;
+mod tables;
 #[cfg(unix)]
 mod worker;

@@ -52,9 +52,10 @@ fn a_grown_file_adds_only_its_new_rows_and_other_columns_are_listed() {
     let server = Server::with_problem(&inventory());
     let file = "date,shop,demand\n2024-03-01,A,0.1\n2024-03-02,A,\n";
     server.upload("p", "text/csv", file).json(200);
-    let receipt = server
+    let mut receipt = server
         .upload("p", "text/csv", &format!("{file}2024-03-03,A,3\n2024-03-03,A,3\n"))
         .json(200);
+    receipt.as_object_mut().unwrap().remove("read");
     assert_eq!(
         receipt,
         json!({"accepted": 1, "observations": 3, "skipped": 3, "ignored_columns": ["shop"]})

@@ -74,7 +74,7 @@ pub fn derive(
     let from = moment("from", options.from.as_deref(), latest)?;
     let until = moment("until", options.until.as_deref(), latest)?;
     let start = moment("start", options.start.as_deref(), i64::MAX)?;
-    let log = read::read(format, super::text_of(body)?, rack.capacity, latest)?;
+    let log = read::read(format, body, rack.capacity, latest)?;
     let (Some(first), Some(last)) = (log.events.first(), log.events.last()) else {
         return Err(invalid(
             "the log is empty; for a time without customers, send one `level` event".into(),

@@ -5,7 +5,7 @@ use serde_json::{Map, Value, value::RawValue};
 use crate::ingest::{
     Fault, Format, Rejection,
     fault::{MAX_FAULTS, Place, excerpt, listed},
-    json, table, time,
+    json, sheet, text_of, time,
 };
 
 /// The names that each of an event's three fields may have. Messages use the first.
@@ -50,7 +50,7 @@ pub struct Log {
 }
 
 /// Reads the log of a rack with `capacity` docks. No event may be after `latest`.
-pub fn read(format: Format, text: &str, capacity: usize, latest: i64) -> Result<Log, Rejection> {
+pub fn read(format: Format, body: &[u8], capacity: usize, latest: i64) -> Result<Log, Rejection> {
     let mut log = Log {
         events: Vec::new(),
         ignored_columns: Vec::new(),
@@ -59,11 +59,12 @@ pub fn read(format: Format, text: &str, capacity: usize, latest: i64) -> Result<
         faults: Vec::new(),
     };
     match format {
-        Format::Json => log.read_json(text)?,
+        Format::Json => log.read_json(&text_of(body)?)?,
         Format::JsonLines => {
-            json::lines(text).try_for_each(|(place, line)| log.read_object(place, line))?;
+            json::lines(&text_of(body)?)
+                .try_for_each(|(place, line)| log.read_object(place, line))?;
         }
-        Format::Table { delimiter } => log.read_table(text, delimiter)?,
+        Format::Table => log.read_table(body)?,
     }
     if log.faults.is_empty() { Ok(log) } else { Err(Rejection::Invalid(log.faults)) }
 }
@@ -111,22 +112,25 @@ impl Log {
         self.push(place, [0, 1, 2].map(|field| (names[positions[field]], texts[field].as_str())))
     }
 
-    fn read_table(&mut self, text: &str, delimiter: u8) -> Result<(), Rejection> {
-        let (header, records) = table::open(text, delimiter)?;
-        let names: Vec<&str> = header.iter().collect();
+    fn read_table(&mut self, body: &[u8]) -> Result<(), Rejection> {
+        let table = sheet::open(body, &sheet::Options::default(), &FIELDS.concat())?;
+        let names: Vec<&str> = table.header().cells().collect();
         let positions = positions(&names).map_err(|(field, detail)| {
             let column = Some(field.to_owned());
-            Rejection::Invalid(vec![Fault { line: Some(1), column, detail, ..Fault::default() }])
+            Rejection::Invalid(vec![Fault {
+                line: Some(table.header().line.into()),
+                column,
+                detail,
+                ..Fault::default()
+            }])
         })?;
         let others = (0..names.len()).filter(|index| !positions.contains(index));
         self.ignored_columns = others.map(|index| names[index].to_owned()).collect();
-        for record in records {
-            let (place, record) = record?;
-            match table::misshapen(place, &record, &header) {
-                Some(fault) => self.refuse(fault)?,
-                None => {
-                    self.push(place, positions.map(|index| (names[index], record[index].trim())))?
-                }
+        for (index, row) in table.rows().filter(|row| !row.is_blank()).enumerate() {
+            let place = Place::Line { index, line: row.line.into() };
+            match table.overflow(row) {
+                Some(detail) => self.refuse(place.fault(None, detail))?,
+                None => self.push(place, positions.map(|index| (names[index], row.cell(index))))?,
             }
         }
         Ok(())

@@ -1,0 +1,217 @@
+//! One order of day, month and year for the whole table, and the dates under it.
+
+use chrono::{DateTime, Datelike};
+
+use super::{
+    Error, Options, Reading, Row, Table,
+    body::Body,
+    calendar::{self, DAY, Day, Order, Stamp},
+    excerpt,
+    header::DateSource,
+    report::Flaws,
+};
+
+/// A row's time in Unix milliseconds, and whether it was given with a zone.
+pub type Moment = (i64, bool);
+
+pub fn read(
+    table: &Table,
+    source: &DateSource,
+    body: &Body,
+    options: &Options,
+    this_year: i32,
+    reading: &mut Reading,
+) -> Result<Vec<Moment>, Error> {
+    let name = Some(table.header().cell(source.parts[0]));
+    let quoted = |row: Row| excerpt(&source.text(row));
+    // A year or a month among days is likely to label their total.
+    let is_coarse = |row: Row| {
+        Some(source.text(row))
+            .filter(|text| text.parse::<u32>().is_ok())
+            .map(|text| text.len())
+            .filter(|digits| matches!(digits, 4 | 6))
+    };
+    let (mut stamps, mut flaws) = (Vec::with_capacity(body.kept.len()), Flaws::default());
+    for (index, &row) in body.kept.iter().enumerate() {
+        let detail = match (calendar::parse(&source.text(row)), stamps.last()) {
+            (
+                Some(Stamp { day: Day::MonthAnd(month, year), .. }),
+                Some(&Stamp { day: Day::MonthAnd(same, before), .. }),
+            ) if month == same && year != before => {
+                format!("`{}` may be a day without its year; write the year in full", quoted(row))
+            }
+            (Some(stamp), Some(before))
+                if (stamp.is_bare || before.is_bare)
+                    && is_coarse(row) != is_coarse(body.kept[0]) =>
+            {
+                format!(
+                    "`{}` is written unlike the dates above it; write them all in one way",
+                    quoted(row)
+                )
+            }
+            (Some(stamp), _) => {
+                stamps.push(stamp);
+                continue;
+            }
+            (None, _) if quoted(row).is_empty() => {
+                "the row has values and no date; give it one, or remove it".into()
+            }
+            (None, _) => format!(
+                "`{}` is not a date; write it as in 2024-03-01, or name the column of dates with the option \
+                 `column=at=HEADER` (`column=at=` for none)",
+                quoted(row)
+            ),
+        };
+        flaws.add(index, row.line, name, detail)?;
+    }
+    flaws.or(())?;
+
+    let mut order = Order::YearFirst;
+    if let Some(first) = stamps.iter().position(|stamp| matches!(stamp.day, Day::Open(_))) {
+        let orders = match options.date_order {
+            Some(order) => vec![order],
+            None => candidates(
+                table,
+                &stamps,
+                &source.text(body.kept[first]),
+                (source, body),
+                this_year,
+            ),
+        };
+        order = orders[0];
+        let differs = |stamp: &Stamp| {
+            orders.iter().any(|other| stamp.at(*other, this_year) != stamp.at(order, this_year))
+        };
+        if let Some(index) = stamps.iter().position(differs) {
+            let meaning = |order: &Order| {
+                let date = stamps[index]
+                    .at(*order, this_year)
+                    .and_then(DateTime::from_timestamp_millis)?;
+                Some(format!("{} with `date_order={}`", date.date_naive(), order.name()))
+            };
+            let meanings = orders.iter().filter_map(meaning).collect::<Vec<_>>().join(" and ");
+            let row = body.kept[index];
+            let detail = format!(
+                "`{}` is {meanings}, and the other dates do not settle it; give that option",
+                quoted(row)
+            );
+            return Err(Error::at(row.line, name, detail));
+        }
+        reading.date_order = Some(order.name());
+    }
+
+    let (mut moments, mut flaws) = (Vec::with_capacity(stamps.len()), Flaws::default());
+    for (index, (stamp, &row)) in stamps.iter().zip(&body.kept).enumerate() {
+        match stamp.at(order, this_year) {
+            Some(at) => moments.push((at, stamp.has_zone)),
+            None => {
+                let cure = match stamp.day {
+                    Day::Open(_) => format!(
+                        " in the order {}; correct it, or set the option `date_order`",
+                        order.name()
+                    ),
+                    _ => "; correct it".into(),
+                };
+                flaws.add(
+                    index,
+                    row.line,
+                    name,
+                    format!("`{}` is no day of the calendar{cure}", quoted(row)),
+                )?;
+            }
+        }
+    }
+    flaws.or(moments)
+}
+
+/// The orders that the table leaves open; at least one.
+fn candidates(
+    table: &Table,
+    stamps: &[Stamp],
+    example: &str,
+    (source, body): (&DateSource, &Body),
+    this_year: i32,
+) -> Vec<Order> {
+    let filtered: Vec<Stamp> =
+        body.filtered.iter().filter_map(|row| calendar::parse(&source.text(*row))).collect();
+    let misfits = |order: Order| {
+        stamps.iter().chain(&filtered).filter(|stamp| stamp.at(order, this_year).is_none()).count()
+    };
+    let counts = Order::ALL.map(|order| (order, misfits(order)));
+    let fewest = counts.iter().map(|count| count.1).min().unwrap_or(0);
+    let mut orders: Vec<Order> =
+        counts.iter().filter(|count| count.1 == fewest).map(|count| count.0).collect();
+    if orders.len() == 1
+        || stamps
+            .iter()
+            .any(|stamp| orders.iter().all(|order| stamp.at(*order, this_year).is_none()))
+    {
+        orders.truncate(1);
+        return orders;
+    }
+    let times = |order: Order| -> Vec<i64> {
+        stamps.iter().filter_map(|stamp| stamp.at(order, this_year)).collect()
+    };
+    let span = |times: &[i64]| {
+        times.iter().max().zip(times.iter().min()).map_or(0, |(last, first)| last - first)
+    };
+
+    // Read year first, the days of 13/03/24, 14/03/24 would be years.
+    let year_first = span(&times(Order::YearFirst));
+    let is_closer = |order: &Order| {
+        let times = times(*order);
+        let is_sorted = times.is_sorted() || times.iter().rev().is_sorted();
+        is_sorted && span(&times) < year_first + i64::from(!example.contains('-'))
+    };
+    if orders.iter().filter(|order| **order != Order::YearFirst).any(is_closer) {
+        narrow(&mut orders, |order| order != Order::YearFirst);
+    }
+    // No country writes the month first between dots.
+    if example.split(' ').next().is_some_and(|day| day.matches('.').count() >= 2) {
+        narrow(&mut orders, |order| order != Order::MonthFirst);
+    }
+    narrow(&mut orders, |order| is_regular(times(order)));
+    if orders.len() > 1 {
+        let is_full = |stamp: &Stamp| matches!(stamp.day, Day::Open([_, _, year]) if year >= 1000);
+        let others: Vec<Stamp> = table
+            .rows()
+            .take(10_000)
+            .flat_map(Row::cells)
+            .filter_map(calendar::parse)
+            .filter(is_full)
+            .collect();
+        if !others.is_empty() {
+            narrow(&mut orders, |order| {
+                others.iter().all(|stamp| stamp.at(order, this_year).is_some())
+            });
+        }
+    }
+    orders
+}
+
+/// Keeps the orders that pass, if any does.
+fn narrow(orders: &mut Vec<Order>, passes: impl Fn(Order) -> bool) {
+    let passed: Vec<Order> = orders.iter().copied().filter(|order| passes(*order)).collect();
+    if !passed.is_empty() {
+        *orders = passed;
+    }
+}
+
+/// Whether the days follow at one step, in days or in months. Two steps may be equal by chance; four hardly.
+fn is_regular(times: Vec<i64>) -> bool {
+    let mut days: Vec<i64> = times.into_iter().map(|at| at.div_euclid(DAY)).collect();
+    days.sort_unstable();
+    days.dedup();
+    let month = |day: &i64| {
+        DateTime::from_timestamp_millis(day * DAY)
+            .map_or(0, |date| i64::from(date.year()) * 12 + i64::from(date.month()))
+    };
+    let is_even = |steps: &[i64]| {
+        steps.windows(3).all(|run| run[1] > run[0] && run[1] - run[0] == run[2] - run[1])
+    };
+    let months: Vec<i64> = days.iter().map(month).collect();
+    // Within one year, regular months may as well be days with gaps.
+    days.len() > 4
+        && (is_even(&days)
+            || (is_even(&months) && months[0] / 12 != (months[months.len() - 1] - 1) / 12))
+}

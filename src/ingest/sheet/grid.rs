@@ -1,0 +1,128 @@
+//! A table's cells in one string. The limits are enforced here, as it fills.
+
+use super::Error;
+
+const MAX_ROWS: usize = 2_000_000;
+const MAX_COLUMNS: usize = 16_384;
+const MAX_CELLS: usize = 32_000_000;
+const MAX_TEXT_BYTES: usize = 256 << 20;
+
+/// Where a cell came from, in the top bits of its end.
+const QUOTED: u32 = 1 << 31;
+const TYPED: u32 = 1 << 30;
+const OFFSET: u32 = TYPED - 1;
+
+#[derive(Default)]
+pub struct Grid {
+    text: String,
+    /// Where each cell ends in `text`.
+    ends: Vec<u32>,
+    /// Each row's line and first cell.
+    rows: Vec<(u32, u32)>,
+}
+
+impl Grid {
+    pub fn start_row(&mut self, line: u32) -> Result<(), Error> {
+        within(self.rows.len(), MAX_ROWS, "lines")?;
+        self.rows.push((line, self.ends.len() as u32));
+        Ok(())
+    }
+
+    pub fn push(&mut self, text: &str) -> Result<(), Error> {
+        self.push_marked(text, 0)
+    }
+
+    pub(super) fn push_quoted(&mut self, text: &str) -> Result<(), Error> {
+        self.push_marked(text, QUOTED)
+    }
+
+    /// A number that the file stores as one, so that no convention applies to it.
+    pub fn push_number(&mut self, number: f64) -> Result<(), Error> {
+        self.push_marked(&number.to_string(), TYPED)
+    }
+
+    fn push_marked(&mut self, text: &str, mark: u32) -> Result<(), Error> {
+        let text = text.trim_matches(|letter: char| {
+            letter.is_whitespace()
+                || matches!(letter, '\u{feff}' | '\u{200b}' | '\u{200e}' | '\u{200f}')
+        });
+        within(self.last_width(), MAX_COLUMNS, "columns")?;
+        within(self.ends.len(), MAX_CELLS, "cells")?;
+        within(self.text.len() + text.len(), MAX_TEXT_BYTES, "bytes of text")?;
+        self.text.push_str(text);
+        self.ends.push(self.text.len() as u32 | mark);
+        Ok(())
+    }
+
+    pub(super) fn last_width(&self) -> usize {
+        self.rows.last().map_or(0, |(_, first)| self.ends.len() - *first as usize)
+    }
+
+    pub(super) fn height(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub(super) fn row(&self, index: usize) -> Row<'_> {
+        let (line, first) = self.rows[index];
+        let end = self.rows.get(index + 1).map_or(self.ends.len() as u32, |next| next.1);
+        Row { grid: self, line, first, width: end - first }
+    }
+}
+
+fn within(count: usize, limit: usize, things: &str) -> Result<(), Error> {
+    if count < limit {
+        return Ok(());
+    }
+    Err(Error::Unreadable(format!(
+        "The table has more than {limit} {things}. Send it in smaller parts."
+    )))
+}
+
+#[derive(Clone, Copy)]
+pub struct Row<'g> {
+    grid: &'g Grid,
+    pub line: u32,
+    first: u32,
+    width: u32,
+}
+
+impl<'g> Row<'g> {
+    /// The number of cells, empty ones included. An empty line has none.
+    pub fn width(self) -> usize {
+        self.width as usize
+    }
+
+    /// The trimmed text, which is empty past the end of a short row.
+    pub fn cell(self, column: usize) -> &'g str {
+        if column >= self.width() {
+            return "";
+        }
+        let (ends, index) = (&self.grid.ends, self.first as usize + column);
+        let start = index.checked_sub(1).map_or(0, |previous| ends[previous] & OFFSET);
+        &self.grid.text[start as usize..(ends[index] & OFFSET) as usize]
+    }
+
+    pub fn cells(self) -> impl Iterator<Item = &'g str> {
+        (0..self.width()).map(move |column| self.cell(column))
+    }
+
+    pub fn filled(self) -> impl Iterator<Item = &'g str> {
+        self.cells().filter(|cell| !cell.is_empty())
+    }
+
+    pub fn is_blank(self) -> bool {
+        self.filled().next().is_none()
+    }
+
+    pub(super) fn is_quoted(self, column: usize) -> bool {
+        self.has(column, QUOTED)
+    }
+
+    pub(super) fn is_typed(self, column: usize) -> bool {
+        self.has(column, TYPED)
+    }
+
+    fn has(self, column: usize, mark: u32) -> bool {
+        column < self.width() && self.grid.ends[self.first as usize + column] & mark != 0
+    }
+}
