@@ -43,6 +43,15 @@ fn demand(rows: usize) -> String {
 }
 
 #[test]
+fn a_table_is_read_with_the_flags_given() {
+    let rows = (1..=40).map(|day| format!("a;1.{:03}\nb;5\n", day * 37 % 100));
+    let table = format!("Shop;Sold\n{}", rows.collect::<String>());
+    let (spec, flags) = (newsvendor("demand"), "--start 38 --column demand=Sold --filter Shop=a");
+    assert!(backtest(&spec, &table, "", flags).unwrap_err().contains("decimal=comma"));
+    assert_eq!(periods(&spec, &table, "", &format!("{flags} --decimal comma")).len(), 2);
+}
+
+#[test]
 fn it_decides_as_the_service_does() {
     let replayed = periods(&inventory(), &demand(100), "", "--start 60 --end 63");
     assert_eq!(replayed.len(), 3);

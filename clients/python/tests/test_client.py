@@ -129,3 +129,12 @@ def test_special_days_are_marked_and_unmarked(problem):
     problem.mark_days({date(2025, 12, 25): "closed", DAYS[0]: "holiday", "2025-11-28": "sale"})
     problem.mark_days({"2025-11-28": None})
     assert problem.special_days() == {"2024-03-01": "holiday", "2025-12-25": "closed"}
+
+
+def test_a_file_is_uploaded_with_its_options(problem, tmp_path):
+    path = tmp_path / "sales.csv"
+    path.write_text("Shop;Sold\n1;1,250\n2;7\n")
+    options = {"column": {"demand": "Sold"}, "filter": {"Shop": 1}, "decimal": "comma"}
+    assert problem.upload(path, dry_run=True, **options)["dry_run"]["rows"] == 1
+    assert problem.upload(path, **options)["read"]["delimiter"] == "semicolon"
+    assert stored(problem, "demand") == [1.25]

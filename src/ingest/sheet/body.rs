@@ -150,7 +150,22 @@ fn data_rows<'t>(
                     || first.starts_with("# ")
                     || rows.clone().take(20).all(|row| !numeral::is_number(row.cell(0)))
             };
-            (is_text && is_safe()).then_some("text")
+            // A rule of dashes or the like, or units in brackets under the header.
+            let is_stray = !is_blank
+                && row.width() == 1
+                && !columns.is_read(0)
+                && !numeral::is_number(first)
+                && !first.starts_with(char::is_alphanumeric);
+            let is_unit = |column: usize| {
+                let (cell, below) =
+                    (row.cell(column), rows.clone().next().map_or("", |next| next.cell(column)));
+                let is_label = !columns.is_read(column) || cell.starts_with(['(', '[']);
+                is_label && !numeral::is_missing(cell) && numeral::is_number(below)
+            };
+            let is_units = data.is_empty()
+                && !row.filled().any(numeral::is_number)
+                && (0..row.width()).any(is_unit);
+            (is_stray || is_units || (is_text && is_safe())).then_some("text")
         };
         if reason.is_none() && blank_is_missing && header.width() == 1 && !after_text {
             data.append(&mut blanks);

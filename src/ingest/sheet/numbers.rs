@@ -188,7 +188,8 @@ fn decide(
         None if is_uniform
             && has_hundreds
             && doubts[1] > 2
-            && reading.delimiter == Some("comma") =>
+            && matches!(reading.delimiter, Some("comma") | None)
+            && row.is_quoted(column) =>
         {
             (Mark::Point, "since whole hundreds stand beside it")
         }

@@ -11,6 +11,8 @@ class Appended(TypedDict):
     skipped: NotRequired[int]
     ignored_columns: NotRequired[list[str]]
     state_accepted: NotRequired[bool]
+    read: NotRequired[Json]
+    dry_run: NotRequired[Json]
 
 
 class Estimate(TypedDict):

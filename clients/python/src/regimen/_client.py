@@ -5,6 +5,7 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
+from pathlib import Path
 from typing import Any, cast
 from urllib.parse import quote, urlencode
 
@@ -106,6 +107,34 @@ class Problem:
         )
         if state is not None:
             self.set_state(state)
+        return cast(Appended, answer)
+
+    def upload(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        dry_run: bool = False,
+        column: Mapping[str, str] | None = None,
+        filter: Mapping[str, object] | None = None,
+        **options: str,
+    ) -> Appended:
+        """Sends a CSV, TSV, xlsx or JSON Lines file as it was saved. `read` says how it was read.
+
+        `column` maps a series, or "at", to its header. `filter` maps a header to the value that a
+        row must have. Other options, such as `decimal="comma"`, are passed on.
+
+        A lost answer raises `OutcomeUnknown`; a file with dates is safe to send again.
+        """
+        query = [("dry_run", str(dry_run).lower()), *options.items()]
+        for name, pairs in (("column", column), ("filter", filter)):
+            query += [(name, f"{key}={value}") for key, value in (pairs or {}).items()]
+        answer = self._transport.request(
+            "POST",
+            f"{self._path}/observations?{urlencode(query)}",
+            Body(Path(path).read_bytes(), "application/octet-stream"),
+            headers={"Idempotency-Key": str(uuid.uuid4())},
+            repeatable=dry_run,
+        )
         return cast(Appended, answer)
 
     def state(self) -> Json | None:

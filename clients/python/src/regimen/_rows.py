@@ -29,7 +29,7 @@ def encode(rows: Rows, only_series: Callable[[], str]) -> tuple[Body, bool]:
         if isinstance(data, loaded.DataFrame):
             return _table(data)
     if isinstance(rows, str | bytes):
-        raise TypeError("rows are dicts, numbers or a frame; read a file with pandas.read_csv")
+        raise TypeError("rows are dicts, numbers or a frame; send a file with `upload`")
     items: list[Any] = _from_mapping(rows) if isinstance(rows, Mapping) else list(rows)
     if not all(isinstance(item, Mapping) for item in items):
         series = only_series()
