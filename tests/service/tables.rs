@@ -149,6 +149,7 @@ fn what_is_ambiguous_or_wrong_is_refused_with_its_line_value_and_cure() {
         ("date,demand\n01/01/2024,1\n01/02/2024,2", 3, "`01/02/2024`", "date_order=mdy"),
         ("date,demand\n24-03-01,1\n24-03-02,2", 2, "`24-03-01`", "date_order=ymd"),
         ("date,demand\n13/01/2024,1\n01/14/2024,2", 3, "`01/14/2024`", "`date_order`"),
+        ("date,demand\n2024-11-01,1\n2024-12-01,2\n13/01/2024,3", 4, "`13/01/2024`", "swapped"),
         ("date,demand\nMar-01,1\nMar-02,2", 3, "`Mar-02`", "year"),
         ("date,demand\n2024-03-01,1\nsoon,2\n2024-03-03,3", 3, "`soon`", "column=at="),
         ("shop,date,demand\na,2024-03-01,1\nb,2024-03-01,2", 3, "`2024-03-01`", "filter=shop=a"),

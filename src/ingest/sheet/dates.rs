@@ -121,7 +121,23 @@ pub fn read(
             }
         }
     }
-    flaws.or(moments)
+    let moments = flaws.or(moments)?;
+
+    // A spreadsheet of another country swaps day and month where it can, and leaves the other dates as text.
+    let is_open = |stamp: &Stamp| matches!(stamp.day, Day::Open(_));
+    let is_sorted = moments.is_sorted() || moments.iter().rev().is_sorted();
+    let could_swap = |stamp: &Stamp| !matches!(stamp.day, Day::Known(_, _, day) if day > 12);
+    let unlike = stamps.iter().position(|stamp| is_open(stamp) != is_open(&stamps[0]));
+    if let Some(index) = unlike.filter(|_| !is_sorted && stamps.iter().all(could_swap)) {
+        let row = body.kept[index];
+        let detail = format!(
+            "`{}` is written unlike the dates above it, and they are out of order, as if a spreadsheet had \
+             swapped some days and months; write them all in one way",
+            quoted(row)
+        );
+        return Err(Error::at(row.line, name, detail));
+    }
+    Ok(moments)
 }
 
 /// The orders that the table leaves open; at least one.
@@ -141,11 +157,9 @@ fn candidates(
     let fewest = counts.iter().map(|count| count.1).min().unwrap_or(0);
     let mut orders: Vec<Order> =
         counts.iter().filter(|count| count.1 == fewest).map(|count| count.0).collect();
-    if orders.len() == 1
-        || stamps
-            .iter()
-            .any(|stamp| orders.iter().all(|order| stamp.at(*order, this_year).is_none()))
-    {
+    // If no order fits, the dates that contradict the best one are refused afterwards.
+    let fits = |order: &Order| stamps.iter().all(|stamp| stamp.at(*order, this_year).is_some());
+    if orders.len() == 1 || !orders.iter().any(fits) {
         orders.truncate(1);
         return orders;
     }
