@@ -39,7 +39,7 @@ enum Command {
     /// Run your own simulator for a service
     Worker(worker::Options),
     /// Replay a file of past data, and compare the cost with that of simpler methods
-    Backtest(backtest::Options),
+    Backtest(Box<backtest::Options>),
     /// Repeat one of the papers' experiments
     Study(study::Options),
     /// Exit with 0 if a running service is ready, and with 1 if not

@@ -45,19 +45,19 @@ const ZONES: [(&str, i64); 14] = [
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Order {
-    DayFirst,
-    MonthFirst,
-    YearFirst,
+    Dmy,
+    Mdy,
+    Ymd,
 }
 
 impl Order {
-    pub const ALL: [Self; 3] = [Self::DayFirst, Self::MonthFirst, Self::YearFirst];
+    pub const ALL: [Self; 3] = [Self::Dmy, Self::Mdy, Self::Ymd];
 
     pub fn name(self) -> &'static str {
         match self {
-            Self::DayFirst => "dmy",
-            Self::MonthFirst => "mdy",
-            Self::YearFirst => "ymd",
+            Self::Dmy => "dmy",
+            Self::Mdy => "mdy",
+            Self::Ymd => "ymd",
         }
     }
 }
@@ -87,9 +87,9 @@ impl Stamp {
     pub fn at(&self, order: Order, this_year: i32) -> Option<i64> {
         let (year, month, day) = match (self.day, order) {
             (Day::Known(year, month, day), _)
-            | (Day::Open([day, month, year]), Order::DayFirst)
-            | (Day::Open([month, day, year]), Order::MonthFirst)
-            | (Day::Open([year, month, day]), Order::YearFirst) => (year as i32, month, day),
+            | (Day::Open([day, month, year]), Order::Dmy)
+            | (Day::Open([month, day, year]), Order::Mdy)
+            | (Day::Open([year, month, day]), Order::Ymd) => (year as i32, month, day),
             (Day::MonthAnd(month, year), _) => (year as i32, month, 1),
         };
         let year =

@@ -66,7 +66,7 @@ pub fn read(
     }
     flaws.or(())?;
 
-    let mut order = Order::YearFirst;
+    let mut order = Order::Ymd;
     if let Some(first) = stamps.iter().position(|stamp| matches!(stamp.day, Day::Open(_))) {
         let orders = match options.date_order {
             Some(order) => vec![order],
@@ -171,18 +171,18 @@ fn candidates(
     };
 
     // Read year first, the days of 13/03/24, 14/03/24 would be years.
-    let year_first = span(&times(Order::YearFirst));
+    let year_first = span(&times(Order::Ymd));
     let is_closer = |order: &Order| {
         let times = times(*order);
         let is_sorted = times.is_sorted() || times.iter().rev().is_sorted();
         is_sorted && span(&times) < year_first + i64::from(!example.contains('-'))
     };
-    if orders.iter().filter(|order| **order != Order::YearFirst).any(is_closer) {
-        narrow(&mut orders, |order| order != Order::YearFirst);
+    if orders.iter().filter(|order| **order != Order::Ymd).any(is_closer) {
+        narrow(&mut orders, |order| order != Order::Ymd);
     }
     // No country writes the month first between dots.
     if example.split(' ').next().is_some_and(|day| day.matches('.').count() >= 2) {
-        narrow(&mut orders, |order| order != Order::MonthFirst);
+        narrow(&mut orders, |order| order != Order::Mdy);
     }
     narrow(&mut orders, |order| is_regular(times(order)));
     if orders.len() > 1 {

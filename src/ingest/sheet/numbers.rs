@@ -162,9 +162,9 @@ fn decide(
     let date_column = columns.date.as_ref().map(|source| source.parts[0]);
     let mut rest = Evidence::default();
     for row in table.rows() {
-        (0..row.width())
-            .filter(|&other| Some(other) != date_column)
-            .for_each(|other| drop(rest.weigh(row, other)));
+        for other in (0..row.width()).filter(|&other| Some(other) != date_column) {
+            rest.weigh(row, other);
+        }
     }
     let seen = if numeral.digits.contains(',') { Mark::Comma } else { Mark::Point };
     let has_dotted_dates = date_column.is_some_and(|date| {
