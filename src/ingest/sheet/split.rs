@@ -10,6 +10,9 @@ use super::{Error, Grid, Options, Reading, Table, decode, header::HEAD_ROWS};
 pub const DELIMITERS: [(u8, &str); 4] =
     [(b'\t', "tab"), (b';', "semicolon"), (b',', "comma"), (b'|', "pipe")];
 
+/// The delimiter is chosen from this much of the text, so that one endless line is refused at once.
+const HEAD_BYTES: usize = 1 << 20;
+
 pub fn open(bytes: &[u8], options: &Options, names: &[&str]) -> Result<Table, Error> {
     let (mut text, mut encoding) = decode(bytes, options.encoding)?;
     // A few accents are little to tell code pages by, so a name that is sought has the last word.
@@ -20,12 +23,13 @@ pub fn open(bytes: &[u8], options: &Options, names: &[&str]) -> Result<Table, Er
         }
     }
     let text = text.trim_end_matches(['\x1a', '\0']);
-    let first_line = text.split(['\r', '\n']).next().unwrap_or_default().replace('"', "");
+    let head = &text[..text.floor_char_boundary(HEAD_BYTES)];
+    let first_line = head.split(['\r', '\n']).next().unwrap_or_default().replace('"', "");
     let declared = match first_line.as_bytes() {
         [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', byte, ..] if byte.is_ascii() => Some(*byte),
         _ => None,
     };
-    let delimiter = options.delimiter.or(declared).or_else(|| guess_delimiter(text, names));
+    let delimiter = options.delimiter.or(declared).or_else(|| guess_delimiter(head, names));
     let mut grid = Grid::default();
     split(text, delimiter, usize::MAX, &mut grid)?;
     let name =
