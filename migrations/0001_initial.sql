@@ -33,6 +33,17 @@ CREATE TABLE special_days (
     PRIMARY KEY (problem_id, day, since)
 ) STRICT, WITHOUT ROWID;
 
+CREATE TABLE corrections (
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    problem_id INTEGER NOT NULL REFERENCES problems ON DELETE CASCADE,
+    revision   INTEGER NOT NULL,
+    made_at    INTEGER NOT NULL,
+    reason     TEXT,
+    change     TEXT    NOT NULL -- the row's position and date, with its old and its new cells
+) STRICT;
+
+CREATE INDEX corrections_by_problem ON corrections (problem_id);
+
 CREATE TABLE decisions (
     problem_id   INTEGER NOT NULL REFERENCES problems ON DELETE CASCADE,
     stage        INTEGER NOT NULL, -- from 1

@@ -13,10 +13,10 @@ use serde_json::{Map, Value};
 use tokio::sync::{Mutex, watch};
 
 use crate::{
-    ingest::{Batch, Rejection},
+    ingest::{Batch, Corrections, Rejection},
     problem::{FieldError, Spec},
     stage::{Engine, StageError},
-    store::{Appended, Basis, DayChanges, Decided, Store, StoreError},
+    store::{Appended, Basis, Corrected, DayChanges, Decided, Store, StoreError},
     worker::{Board, Problem, Scheduler, TurnError},
 };
 
@@ -171,6 +171,26 @@ impl Service {
                 .map_err(|error| gone_or(&problem, error))?;
             self.revise(&problem, &basis);
             Ok(basis)
+        })
+        .await
+    }
+
+    /// Inserts, corrects and retracts past rows, all or none.
+    pub async fn correct(
+        self: Arc<Self>,
+        problem: Arc<Problem>,
+        corrections: Corrections,
+    ) -> Result<Corrected> {
+        uncancellable(async move {
+            let corrected = self
+                .store
+                .correct(problem.id, corrections)
+                .await
+                .map_err(|error| gone_or(&problem, error))?;
+            if let Ok((_, basis)) = &corrected {
+                self.revise(&problem, basis);
+            }
+            Ok(corrected)
         })
         .await
     }

@@ -1,10 +1,12 @@
 //! The routes. Each is registered once, which gives both its handler and its place in the OpenAPI document.
 
 mod auth;
+mod corrections;
 mod decisions;
 mod error;
 mod evaluations;
 mod events;
+mod export;
 mod extract;
 mod health;
 mod jobs;
@@ -66,6 +68,8 @@ fn documented_routes() -> (Router<App>, utoipa::openapi::OpenApi) {
             special_days::list_special_days,
             special_days::clear_special_days
         ))
+        .routes(routes!(corrections::correct_rows, corrections::list_corrections))
+        .routes(routes!(export::export_table))
         .routes(routes!(decisions::get_decision))
         .routes(routes!(decisions::list_decisions))
         .routes(routes!(decisions::list_simulations))

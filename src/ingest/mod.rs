@@ -1,6 +1,7 @@
 //! Bytes to rows. A reader for each format names the fields of a row; the checks after that are shared.
 
 mod batch;
+mod corrections;
 pub mod events;
 mod fault;
 mod json;
@@ -11,6 +12,7 @@ mod table;
 pub mod time;
 
 pub use batch::Batch;
+pub use corrections::{Change, CorrectionRequest, Corrections};
 pub use fault::{Fault, Rejection};
 pub use row::to_json;
 pub use sheet::{Options, Reading};

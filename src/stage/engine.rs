@@ -12,7 +12,7 @@ use crate::problem::{Checks, Exploration, Observation, Spec};
 use crate::simulate::{Simulation, State};
 
 /// Starts each checkpoint. Raise it whenever the layout or the meaning of one changes.
-const CHECKPOINT_VERSION: u32 = 5;
+const CHECKPOINT_VERSION: u32 = 6;
 
 /// The purposes of a stage's random streams, as the last part of their seeds.
 pub(super) enum Purpose {
@@ -33,6 +33,8 @@ pub struct Engine {
     pub(super) state: Arc<State>,
     /// How many rows there were when the state was reported.
     pub(super) state_rows: u64,
+    /// Identifies the latest change to past rows that the input model has taken in.
+    correction: u64,
 }
 
 impl Engine {
@@ -48,13 +50,15 @@ impl Engine {
             memory: Memory::default(),
             state: Arc::default(),
             state_rows: 0,
+            correction: 0,
         }
     }
 
     /// The state of the sampler and of the search, without the rows. An engine that is restored from it and
     /// given the same rows makes the same decisions.
     pub fn checkpoint(&self) -> Vec<u8> {
-        postcard::to_stdvec(&(CHECKPOINT_VERSION, &self.input, &self.memory)).unwrap_or_default()
+        postcard::to_stdvec(&(CHECKPOINT_VERSION, &self.input, &self.memory, self.correction))
+            .unwrap_or_default()
     }
 
     /// `None` if the checkpoint is from another version.
@@ -62,8 +66,8 @@ impl Engine {
         let (CHECKPOINT_VERSION, state) = postcard::take_from_bytes::<u32>(checkpoint).ok()? else {
             return None;
         };
-        let (input, memory) = postcard::from_bytes(state).ok()?;
-        Some(Self { input, memory, ..Self::new(spec) })
+        let (input, memory, correction) = postcard::from_bytes(state).ok()?;
+        Some(Self { input, memory, correction, ..Self::new(spec) })
     }
 
     /// Takes stored simulations, oldest first, in place of a checkpoint.
@@ -89,6 +93,17 @@ impl Engine {
     /// Takes rows, of which the first has this index in the problem's history.
     pub fn observe(&mut self, first_index: u64, rows: &[Observation]) {
         self.history.extend(first_index, rows);
+    }
+
+    /// If past rows have changed since, forgets all rows and their fit. The simulations still hold.
+    pub fn follow_corrections(&mut self, latest: u64) {
+        if latest != self.correction {
+            *self = Self {
+                memory: std::mem::take(&mut self.memory),
+                correction: latest,
+                ..Self::new(&self.spec)
+            };
+        }
     }
 
     /// Takes a state that [`Spec::parse_state`] has passed, with the number of rows when it was reported.

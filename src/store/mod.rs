@@ -1,6 +1,7 @@
 //! All SQL. One connection writes, a pool reads, and a write is on disk before it returns.
 
 mod basis;
+mod corrections;
 mod jobs;
 mod observations;
 mod problems;
@@ -16,6 +17,7 @@ use sqlx::{
 use tokio::sync::Mutex;
 
 pub use basis::Basis;
+pub use corrections::{Corrected, CorrectionRecord};
 pub use jobs::{JobRecord, Lease, OpenStage};
 pub use observations::Appended;
 pub use problems::{ProblemId, ProblemRecord};

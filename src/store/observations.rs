@@ -33,17 +33,45 @@ impl Store {
         id: ProblemId,
         positions: Range<u64>,
     ) -> Result<Vec<Observation>> {
-        let rows = sqlx::query_as(
-            "SELECT at, cells FROM observations
-             WHERE problem_id = ? AND position >= ? AND position < ? ORDER BY position",
-        )
-        .bind(id)
-        .bind(signed(positions.start))
-        .bind(signed(positions.end))
-        .fetch_all(&self.readers)
-        .await?;
-        decode(rows)
+        rows_in(&self.readers, id, positions).await
     }
+}
+
+pub(super) async fn rows_in(
+    database: impl sqlx::SqliteExecutor<'_>,
+    id: ProblemId,
+    positions: Range<u64>,
+) -> Result<Vec<Observation>> {
+    let rows = sqlx::query_as(
+        "SELECT at, cells FROM observations
+         WHERE problem_id = ? AND position >= ? AND position < ? ORDER BY position",
+    )
+    .bind(id)
+    .bind(signed(positions.start))
+    .bind(signed(positions.end))
+    .fetch_all(database)
+    .await?;
+    decode(rows)
+}
+
+/// Stores rows at the positions from `first` on.
+pub(super) async fn insert_rows(
+    connection: &mut SqliteConnection,
+    id: ProblemId,
+    first: u64,
+    rows: &[Observation],
+) -> Result<()> {
+    for (chunk, position) in
+        rows.chunks(ROWS_PER_STATEMENT).zip((first..).step_by(ROWS_PER_STATEMENT))
+    {
+        sqlx::query("INSERT INTO observations SELECT ?1, ?2 + key, value ->> 0, value ->> 1 FROM json_each(?3)")
+            .bind(id)
+            .bind(signed(position))
+            .bind(encode(chunk)?)
+            .execute(&mut *connection)
+            .await?;
+    }
+    Ok(())
 }
 
 async fn append(
@@ -80,16 +108,9 @@ async fn append(
         Err(rejection) => return Ok(Err(rejection)),
     };
 
-    for chunk in rows.chunks(ROWS_PER_STATEMENT) {
-        sqlx::query("INSERT INTO observations SELECT ?1, ?2 + key, value ->> 0, value ->> 1 FROM json_each(?3)")
-            .bind(id)
-            .bind(signed(basis.observations))
-            .bind(encode(chunk)?)
-            .execute(&mut *connection)
-            .await?;
-        basis.observations += chunk.len() as u64;
-    }
+    insert_rows(connection, id, basis.observations, &rows).await?;
     let accepted = rows.len() as u64;
+    basis.observations += accepted;
     let has_new_state = state.is_some() && is_current && basis.report(state);
     if accepted > 0 || has_new_state {
         basis.revise(connection, id).await?;
@@ -99,7 +120,7 @@ async fn append(
 
 #[derive(Serialize, Deserialize)]
 #[serde(untagged)]
-enum StoredCell {
+pub(super) enum StoredCell {
     Plain(Option<f64>),
     Flagged { value: Option<f64>, censored: bool, exposure: f64 },
 }

@@ -99,6 +99,8 @@ impl Scheduler {
         mut engine: Engine,
         basis: &Basis,
     ) -> Result<Engine, TurnError> {
+        // A correction that comes after this query raises the revision, so the next stage catches it.
+        engine.follow_corrections(self.store.latest_correction(id).await?);
         let total = basis.observations;
         let state = basis.state.as_ref().map(|state| (state.fields.clone(), state.observations));
         let first = engine.rows_held().max(total.saturating_sub(engine.window() as u64));

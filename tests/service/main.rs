@@ -4,6 +4,7 @@ mod backtest;
 mod bad_input;
 mod censoring;
 mod cli;
+mod corrections;
 mod decisions;
 mod durability;
 mod evaluations;

@@ -1,0 +1,247 @@
+//! A problem's history as CSV, sent page by page so that its size costs no memory.
+
+use std::sync::Arc;
+
+use axum::{
+    body::Body,
+    extract::{Path, State, rejection::PathRejection},
+    http::header,
+    response::{IntoResponse, Response},
+};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use utoipa::{IntoParams, ToSchema};
+
+use super::{App, error::ApiResult};
+use crate::{
+    ingest::time,
+    problem::{Observation, Spec},
+    store::{ProblemId, Store, StoreError},
+};
+
+const ROWS_PER_PAGE: u64 = 2000;
+
+#[derive(Clone, Copy, Deserialize, ToSchema)]
+pub enum Table {
+    #[serde(rename = "observations.csv")]
+    Observations,
+    #[serde(rename = "decisions.csv")]
+    Decisions,
+    #[serde(rename = "simulations.csv")]
+    Simulations,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct Export {
+    /// The problem's name.
+    #[param(example = "widgets")]
+    name: String,
+    #[param(inline)]
+    table: Table,
+}
+
+/// A column's header, and the keys that lead to its value in a record.
+type Column = (String, Vec<String>);
+
+fn column(header: &str, keys: &[&str]) -> Column {
+    (header.to_owned(), keys.iter().map(|key| (*key).to_owned()).collect())
+}
+
+impl Table {
+    fn columns(self, spec: &Spec) -> Vec<Column> {
+        let plain =
+            |names: &[&str]| names.iter().map(|name| column(name, &[name])).collect::<Vec<_>>();
+        let variables = spec
+            .decision
+            .iter()
+            .map(|variable| column(&variable.name, &["decision", &variable.name]))
+            .collect();
+        let series = spec.input.series.iter();
+        match self {
+            Self::Observations => {
+                let of_series = |(index, name): (usize, &String)| {
+                    [("", "value"), ("_censored", "censored"), ("_exposure", "exposure")].map(
+                        |(suffix, key)| {
+                            column(&format!("{name}{suffix}"), &["cells", &index.to_string(), key])
+                        },
+                    )
+                };
+                [plain(&["at"]), series.enumerate().flat_map(of_series).collect()].concat()
+            }
+            Self::Decisions => {
+                let objective = [
+                    ("mean", &["objective", "mean"][..]),
+                    ("low", &["objective", "interval", "0"]),
+                    ("high", &["objective", "interval", "1"]),
+                ];
+                let objective = objective
+                    .map(|(part, keys)| column(&format!("objective_{part}"), keys))
+                    .to_vec();
+                [
+                    plain(&["stage", "decided_at", "observations"]),
+                    variables,
+                    objective,
+                    plain(&["evaluations", "warnings"]),
+                ]
+                .concat()
+            }
+            Self::Simulations => {
+                let inputs = series.flat_map(|name| {
+                    ["family", "mean", "sd"].map(|key| {
+                        column(&format!("{name}_{key}"), &["input", "parameters", name, key])
+                    })
+                });
+                let outputs = spec.modelled_outputs().flat_map(|name| {
+                    ["mean", "variance"]
+                        .map(|key| column(&format!("{name}_{key}"), &["outputs", name, key]))
+                });
+                [
+                    plain(&["stage", "evaluation", "seed", "replications"]),
+                    variables,
+                    inputs.chain(outputs).collect(),
+                    plain(&["error", "abandoned"]),
+                ]
+                .concat()
+            }
+        }
+    }
+
+    /// The records after a key, each with its own key.
+    async fn page(
+        self,
+        store: &Store,
+        id: ProblemId,
+        spec: &Spec,
+        after: u64,
+    ) -> Result<Vec<(u64, Value)>, StoreError> {
+        Ok(match self {
+            Self::Observations => {
+                let show = |row: Observation| {
+                    let cells = row.cells.iter().map(|cell| json!({"value": cell.value, "censored": cell.censored, "exposure": cell.exposure}));
+                    json!({"at": row.at.map(time::shortest), "cells": cells.collect::<Value>()})
+                };
+                (after + 1..)
+                    .zip(
+                        store
+                            .observations(id, after..after + ROWS_PER_PAGE)
+                            .await?
+                            .into_iter()
+                            .map(show),
+                    )
+                    .collect()
+            }
+            Self::Decisions => {
+                let records = store.decisions(id, after, ROWS_PER_PAGE).await?.into_iter();
+                records
+                    .map(|record| {
+                        (
+                            record.stage,
+                            with(
+                                record.body.into(),
+                                "decided_at",
+                                time::timestamp(record.decided_at).into(),
+                            ),
+                        )
+                    })
+                    .collect()
+            }
+            Self::Simulations => {
+                let records = store.simulations(id, after, ROWS_PER_PAGE).await?.into_iter();
+                records
+                    .map(|record| {
+                        (
+                            record.key,
+                            with(
+                                json!(record.simulation.describe(spec)),
+                                "abandoned",
+                                record.abandoned.into(),
+                            ),
+                        )
+                    })
+                    .collect()
+            }
+        })
+    }
+}
+
+fn with(mut record: Value, key: &str, value: Value) -> Value {
+    record[key] = value;
+    record
+}
+
+/// A spreadsheet runs text that starts like a formula, even in quotes, unless an apostrophe comes first.
+fn cell(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => {
+            let is_formula =
+                text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+                    || text.starts_with(['\t', '\r', '\n']);
+            format!("\"{}{}\"", if is_formula { "'" } else { "" }, text.replace('"', "\"\""))
+        }
+        Value::Array(texts) => {
+            cell(&texts.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(" | ").into())
+        }
+        number => number.to_string(),
+    }
+}
+
+fn line(cells: impl Iterator<Item = String>) -> String {
+    cells.collect::<Vec<_>>().join(",") + "\r\n"
+}
+
+fn find<'a>(record: &'a Value, keys: &[String]) -> &'a Value {
+    keys.iter().fold(record, |value, key| {
+        key.parse::<usize>()
+            .ok()
+            .filter(|_| value.is_array())
+            .map_or(&value[key], |index| &value[index])
+    })
+}
+
+/// Download the rows, the decisions or the simulations as CSV
+///
+/// It is UTF-8, oldest first. Text that a spreadsheet would take for a formula starts with an apostrophe.
+#[utoipa::path(get, path = "/v1/problems/{name}/exports/{table}", tag = "decisions", params(Export), responses(
+    (status = 200, description = "The whole table.", body = String, content_type = "text/csv"),
+))]
+pub async fn export_table(
+    State(app): State<App>,
+    path: Result<Path<Export>, PathRejection>,
+) -> ApiResult<Response> {
+    let Path(Export { name, table }) = path?;
+    let problem = app.problem(&name)?;
+    let (id, spec) = (problem.id, problem.snapshot().spec);
+    let columns = Arc::new(table.columns(&spec));
+    // The byte-order mark makes Excel read UTF-8.
+    let header_line = format!(
+        "\u{feff}{}",
+        line(columns.iter().map(|(header, _)| cell(&header.as_str().into())))
+    );
+    let pages =
+        futures_util::stream::try_unfold((Some(header_line), 0), move |(header_line, after)| {
+            let (app, spec, columns) = (app.clone(), spec.clone(), columns.clone());
+            async move {
+                if let Some(text) = header_line {
+                    return Ok::<_, StoreError>(Some((text, (None, after))));
+                }
+                let records = table.page(&app.store, id, &spec, after).await?;
+                let text: String = records
+                    .iter()
+                    .map(|(_, record)| {
+                        line(columns.iter().map(|(_, keys)| cell(find(record, keys))))
+                    })
+                    .collect();
+                Ok(records.last().map(|(key, _)| (text, (None, *key))))
+            }
+        });
+    Ok((
+        [
+            (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
+            (header::CONTENT_DISPOSITION, "attachment"),
+        ],
+        Body::from_stream(pages),
+    )
+        .into_response())
+}

@@ -1,0 +1,115 @@
+//! Changes to past rows, each kept on record with the old value.
+
+use chrono::Utc;
+use sqlx::SqliteConnection;
+
+use super::{
+    Basis, ProblemId, Result, Store,
+    observations::{StoredCell, insert_rows, rows_in},
+    signed,
+};
+use crate::{
+    ingest::{Change, Corrections},
+    problem::{Cell, FieldError},
+};
+
+pub struct CorrectionRecord {
+    pub key: u64,
+    pub revision: u64,
+    pub made_at: i64,
+    pub reason: Option<String>,
+    pub change: Change<Vec<Cell>>,
+}
+
+/// How many rows changed, and the inputs afterwards; or what contradicts the stored rows.
+pub type Corrected = Result<(u64, Basis), Vec<FieldError>>;
+
+fn convert<A, B>(
+    Change { position, at, old, new }: Change<Vec<A>>,
+    cell: impl Fn(A) -> B,
+) -> Change<Vec<B>> {
+    let all = |cells: Vec<A>| cells.into_iter().map(&cell).collect();
+    Change { position, at, old: old.map(all), new: new.map(all) }
+}
+
+impl Store {
+    /// Makes all the changes or none.
+    pub async fn correct(&self, id: ProblemId, corrections: Corrections) -> Result<Corrected> {
+        self.write(move |connection| Box::pin(correct(connection, id, corrections))).await
+    }
+
+    /// The key of the latest change, or 0. While it stays the same, rows are only appended.
+    pub async fn latest_correction(&self, id: ProblemId) -> Result<u64> {
+        let select =
+            sqlx::query_scalar("SELECT coalesce(max(id), 0) FROM corrections WHERE problem_id = ?");
+        Ok(select.bind(id).fetch_one(&self.readers).await?)
+    }
+
+    /// The changes whose key is past `after`, oldest first.
+    pub async fn corrections(
+        &self,
+        id: ProblemId,
+        after: u64,
+        limit: u64,
+    ) -> Result<Vec<CorrectionRecord>> {
+        let rows: Vec<(u64, u64, i64, Option<String>, String)> =
+            sqlx::query_as("SELECT id, revision, made_at, reason, change FROM corrections WHERE problem_id = ? AND id > ? ORDER BY id LIMIT ?")
+                .bind(id)
+                .bind(signed(after))
+                .bind(signed(limit))
+                .fetch_all(&self.readers)
+                .await?;
+        let record = |(key, revision, made_at, reason, change): (_, _, _, _, String)| {
+            Ok(CorrectionRecord {
+                key,
+                revision,
+                made_at,
+                reason,
+                change: convert::<StoredCell, _>(serde_json::from_str(&change)?, Cell::from),
+            })
+        };
+        rows.into_iter().map(record).collect()
+    }
+}
+
+/// Positions have no gaps, so the rows from the first one named are written anew.
+async fn correct(
+    connection: &mut SqliteConnection,
+    id: ProblemId,
+    corrections: Corrections,
+) -> Result<Corrected> {
+    let mut basis = Basis::load(connection, id).await?;
+    let (date, position) = corrections.earliest();
+    let of_date: Option<u64> = sqlx::query_scalar("SELECT position FROM observations WHERE problem_id = ? AND at IS NOT NULL AND at >= ? ORDER BY at LIMIT 1")
+        .bind(id)
+        .bind(date)
+        .fetch_optional(&mut *connection)
+        .await?;
+    let first = of_date.into_iter().chain(position).fold(basis.observations, u64::min);
+    let (rows, changes) = match corrections
+        .apply(first, rows_in(&mut *connection, id, first..basis.observations).await?)
+    {
+        Ok(applied) => applied,
+        Err(faults) => return Ok(Err(faults)),
+    };
+    let changed = changes.len() as u64;
+    if changed > 0 {
+        let delete = sqlx::query("DELETE FROM observations WHERE problem_id = ? AND position >= ?");
+        delete.bind(id).bind(signed(first)).execute(&mut *connection).await?;
+        insert_rows(connection, id, first, &rows).await?;
+        basis.observations = first + rows.len() as u64;
+        basis.revise(connection, id).await?;
+        let documents = changes
+            .into_iter()
+            .map(|change| serde_json::to_string(&convert(change, |cell| StoredCell::from(&cell))));
+        sqlx::query("INSERT INTO corrections (problem_id, revision, made_at, reason, change) SELECT ?, ?, ?, ?, value FROM json_each(?)")
+            .bind(id)
+            .bind(signed(basis.revision))
+            .bind(Utc::now().timestamp_millis())
+            .bind(corrections.reason)
+            .bind(serde_json::to_string(&documents.collect::<Result<Vec<_>, _>>()?)?)
+            .execute(connection)
+            .await?;
+    }
+    Ok(Ok((changed, basis)))
+}
