@@ -4,6 +4,7 @@ mod decisions;
 mod errors;
 mod input;
 mod observation;
+mod prior;
 mod projection;
 mod search;
 mod space;
@@ -11,8 +12,9 @@ mod spec;
 mod variable;
 
 pub use errors::{Checks, FieldError, parse_at};
-pub use input::{FamilyName, Inference, InputSpec, PriorLaw};
+pub use input::{FamilyName, Inference, InputSpec};
 pub use observation::{Cell, Observation};
+pub use prior::PriorLaw;
 pub use search::{
     AcquisitionName, Budget, Exploration, OptimizerKind, OptimizerSpec, OutputConstraint, Risk,
     Sense, alternatives,
