@@ -49,7 +49,7 @@ fn column(header: &str, keys: &[&str]) -> Column {
 }
 
 impl Table {
-    fn columns(self, spec: &Spec) -> Vec<Column> {
+    fn columns(self, spec: &Spec, is_dated: bool) -> Vec<Column> {
         let plain =
             |names: &[&str]| names.iter().map(|name| column(name, &[name])).collect::<Vec<_>>();
         let variables = spec
@@ -67,7 +67,9 @@ impl Table {
                         },
                     )
                 };
-                [plain(&["at"]), series.enumerate().flat_map(of_series).collect()].concat()
+                // An upload would refuse a column of dates that is empty.
+                let dates = if is_dated { plain(&["at"]) } else { Vec::new() };
+                [dates, series.enumerate().flat_map(of_series).collect()].concat()
             }
             Self::Decisions => {
                 let objective = [
@@ -213,7 +215,8 @@ pub async fn export_table(
     let Path(Export { name, table }) = path?;
     let problem = app.problem(&name)?;
     let (id, spec) = (problem.id, problem.snapshot().spec);
-    let columns = Arc::new(table.columns(&spec));
+    let is_dated = app.store.has_dated_rows(id).await?;
+    let columns = Arc::new(table.columns(&spec, is_dated));
     // The byte-order mark makes Excel read UTF-8.
     let header_line = format!(
         "\u{feff}{}",

@@ -35,6 +35,13 @@ impl Store {
     ) -> Result<Vec<Observation>> {
         rows_in(&self.readers, id, positions).await
     }
+
+    pub async fn has_dated_rows(&self, id: ProblemId) -> Result<bool> {
+        let select = sqlx::query_scalar(
+            "SELECT EXISTS (SELECT 1 FROM observations WHERE problem_id = ? AND at IS NOT NULL)",
+        );
+        Ok(select.bind(id).fetch_one(&self.readers).await?)
+    }
 }
 
 pub(super) async fn rows_in(

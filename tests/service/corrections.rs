@@ -130,5 +130,10 @@ fn exported_text_cannot_become_a_formula_and_numbers_stay_numbers() {
     let server = Server::with_problem(&newsvendor(name));
     server.append("p", &[json!({name: -2.5})]);
     let table = export(&server, "observations");
-    assert_eq!((table[0][1].as_str(), table[1][1].as_str()), ("'=1+1,\"x\"", "-2.5"));
+    assert_eq!((table[0][0].as_str(), table[1][0].as_str()), ("'=1+1,\"x\"", "-2.5"));
+
+    // One date, in any row, brings the column of dates.
+    server.append("p", &[json!({"at": "2024-03-01", name: 1})]);
+    let dates: Vec<_> = export(&server, "observations").iter().map(|row| row[0].clone()).collect();
+    assert_eq!(dates, ["at", "", "2024-03-01"]);
 }
