@@ -3,6 +3,7 @@
 mod basis;
 mod corrections;
 mod jobs;
+mod migrations;
 mod observations;
 mod problems;
 mod special_days;
@@ -67,7 +68,7 @@ impl Store {
             .foreign_keys(true)
             .connect()
             .await?;
-        sqlx::migrate!().run(&mut writer).await?;
+        migrations::apply(&mut writer).await?;
         let readers = SqlitePoolOptions::new()
             .max_connections(READERS)
             .test_before_acquire(false)
