@@ -5,7 +5,7 @@ use super::chain::{Chain, Workspace};
 use super::emission::Emission;
 use super::filter::Filter;
 use super::independent::Independent;
-use super::transitions::{CONCENTRATION_PRIOR, STICKINESS_PRIOR, Transitions};
+use super::transitions::{CONCENTRATION_PRIOR, PLAIN_CHANCE, STICKINESS_PRIOR, Transitions};
 use super::*;
 use crate::math::random::{Rng, categorical, dirichlet_in_place, standard_normal, stream};
 use crate::problem::{Cell, InputSpec, Observation};
@@ -159,6 +159,9 @@ fn the_sampler_is_calibrated() {
                 CONCENTRATION_PRIOR.0 * (CONCENTRATION_PRIOR.1 * standard_normal(&mut rng)).exp();
             let mut transition = [1.0, 0.0, 0.0, 1.0]
                 .map(|stay| concentration * (0.5 * stickiness[1] + stay * stickiness[0]));
+            if crate::math::random::uniform(&mut rng) < PLAIN_CHANCE {
+                transition = [1.0; 4];
+            }
             transition.chunks_mut(2).for_each(|row| dirichlet_in_place(row, &mut rng));
 
             let bind =
@@ -371,4 +374,17 @@ fn maximum_likelihood_reaches_the_published_earthquake_fits() {
             "{model:?}"
         );
     }
+}
+
+#[test]
+fn a_chain_that_mostly_leaves_is_not_pulled_towards_staying() {
+    let path: Vec<usize> = (0..41).map(|row| row % 2).collect();
+    let (mut transitions, mut rng) = (Transitions::new(Some(2), None), stream(&[9]));
+    let stay = |_| {
+        transitions.update(&path, &mut rng);
+        transitions.matrix[0]
+    };
+    let mean = (0..2000).map(stay).sum::<f64>() / 2000.0;
+    // After 20 departures and no stay, a plain row has the mean 1/22.
+    assert!((mean - 1.0 / 22.0).abs() < 0.005, "{mean}");
 }

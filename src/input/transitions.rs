@@ -2,10 +2,12 @@
 //!
 //! Row j of A is Dirichlet(c·(1 − ρ)·β + c·ρ·δⱼ): ρ is the stickiness, β says where switches lead, and
 //! the concentration c says how alike the rows are. ρ and c are learnt with the auxiliary table counts of
-//! Fox, Sudderth, Jordan and Willsky (2011), so a stream that switches fast does not pay for a sticky prior.
+//! Fox, Sudderth, Jordan and Willsky (2011).
 //!
-//! With a given number of regimes β is uniform. With an unknown one this is their weak-limit sticky HDP-HMM:
-//! among L slots β ~ Dirichlet(γ/L, …, γ/L), which leaves the slots empty that the rows do not need.
+//! With a given number of regimes β is uniform. No ρ then suits a chain that leaves more often than it stays, so
+//! with a small prior chance the rows are plain Dirichlet(1, …, 1) instead. With an unknown number this is their
+//! weak-limit sticky HDP-HMM: among L slots β ~ Dirichlet(γ/L, …, γ/L), which leaves the slots empty
+//! that the rows do not need.
 
 use serde::{Deserialize, Serialize};
 use statrs::function::gamma::ln_gamma;
@@ -17,6 +19,9 @@ use crate::math::stats::normalize;
 pub const STICKINESS_PRIOR: [f64; 2] = [2.0, 1.0];
 /// The median and the log-sd of the lognormal prior of the concentration.
 pub const CONCENTRATION_PRIOR: (f64, f64) = (20.0, 1.0);
+
+/// The prior chance of plain rows.
+pub const PLAIN_CHANCE: f64 = 0.125;
 
 /// The rate of the exponential prior of γ.
 const DIVERSITY_PRIOR_RATE: f64 = 2.0;
@@ -98,13 +103,38 @@ impl Transitions {
         let regimes = self.destinations.len();
         let mut counts = vec![0; regimes * regimes];
         path.windows(2).for_each(|step| counts[step[0] * regimes + step[1]] += 1);
+        let mut is_plain = false;
         if self.is_learnt && regimes > 1 {
-            self.update_hyperparameters(&counts, path[0], rng);
+            is_plain = !self.is_count_open() && uniform(rng) < self.plain_chance(&counts);
+            // Plain rows say nothing about the hyperparameters of the sticky ones.
+            let evidence = if is_plain { &vec![0; counts.len()] } else { &counts };
+            self.update_hyperparameters(evidence, path[0], rng);
         }
         for (cell, count) in counts.iter().enumerate() {
-            self.matrix[cell] = self.prior_weight(cell / regimes, cell % regimes) + *count as f64;
+            let prior =
+                if is_plain { 1.0 } else { self.prior_weight(cell / regimes, cell % regimes) };
+            self.matrix[cell] = prior + *count as f64;
         }
         self.matrix.chunks_exact_mut(regimes).for_each(|row| dirichlet_in_place(row, rng));
+    }
+
+    /// The posterior chance of plain rows, from the Dirichlet-multinomial likelihoods of the counts.
+    fn plain_chance(&self, counts: &[usize]) -> f64 {
+        let regimes = self.destinations.len();
+        let ln_rising = |weight: f64, count: usize| {
+            if count == 0 { 0.0 } else { ln_gamma(weight + count as f64) - ln_gamma(weight) }
+        };
+        let mut ln_odds_against = (PLAIN_CHANCE.recip() - 1.0).ln();
+        for (from, row) in counts.chunks_exact(regimes).enumerate() {
+            let visits = row.iter().sum();
+            ln_odds_against +=
+                ln_rising(regimes as f64, visits) - ln_rising(self.concentration, visits);
+            for (to, &count) in row.iter().enumerate() {
+                ln_odds_against +=
+                    ln_rising(self.prior_weight(from, to), count) - ln_rising(1.0, count);
+            }
+        }
+        (1.0 + ln_odds_against.exp()).recip()
     }
 
     fn update_destinations(&mut self, mut arrivals: Vec<f64>, rng: &mut Rng) {

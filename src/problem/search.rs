@@ -146,7 +146,8 @@ impl Sense {
 #[serde(default, deny_unknown_fields)]
 pub struct OptimizerSpec {
     pub kind: OptimizerKind,
-    /// For `gp`: how it chooses each call. The default is `expected_improvement`.
+    /// For `gp`: how it chooses each call. The default is `knowledge_gradient`, but `expected_improvement` if an
+    /// output is constrained or no variable is real.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub acquisition: Option<AcquisitionName>,
 }

@@ -6,7 +6,11 @@
 use super::pool::Pool;
 use super::style::Acquisition;
 use crate::math::normal::{ln_cdf, ln_expected_gain};
+use crate::math::simd::{exp_nonpositive, vectorized};
 use crate::math::stats::argmin;
+
+/// How many candidates get their exact knowledge gradient.
+const SHORTLIST: usize = 16;
 
 /// One output over the pool, in units of its process.
 #[derive(Clone)]
@@ -29,10 +33,42 @@ impl Outlook {
         (self.mean(decision) - self.limits.0).min(self.limits.1 - self.mean(decision))
     }
 
+    /// The sd of a call's result.
+    fn spread(&self, candidate: usize) -> f64 {
+        (self.pool.variances[candidate].max(0.0) + self.noises[candidate]).sqrt()
+    }
+
+    /// The covariances of a decision's objective with the candidates.
+    fn covariances(&self, decision: usize) -> &[f64] {
+        &self.pool.cross[decision * self.noises.len()..][..self.noises.len()]
+    }
+
     /// b
     fn shift(&self, decision: usize, candidate: usize) -> f64 {
-        let spread = (self.pool.variances[candidate].max(0.0) + self.noises[candidate]).sqrt();
-        self.pool.cross[decision * self.noises.len() + candidate] / spread
+        self.covariances(decision)[candidate] / self.spread(candidate)
+    }
+
+    /// For each candidate, about the most that a call is expected to gain by one of the `rivals` overtaking the
+    /// `best`: Δb·E[(Z − z)⁺] with z = Δa/Δb. Up to z = 4, exp(−1.25·z − 0.37·z²) follows that expectation to 12%.
+    fn rough_gains(&self, best: usize, rivals: &[usize]) -> Vec<f64> {
+        let scales: Vec<f64> =
+            (0..self.noises.len()).map(|candidate| self.spread(candidate).recip()).collect();
+        let mut gains = vec![0.0_f64; scales.len()];
+        for &rival in rivals {
+            let lead = (self.mean(rival) - self.mean(best)).abs();
+            let pairs = self.covariances(rival).iter().zip(self.covariances(best));
+            vectorized(
+                #[inline(always)]
+                || {
+                    for ((gain, scale), (own, bests)) in gains.iter_mut().zip(&scales).zip(pairs) {
+                        let shift = (own - bests).abs() * scale;
+                        let z = (lead / (shift + 1e-300)).min(40.0);
+                        *gain = gain.max(shift * exp_nonpositive(-z * (1.25 + 0.37 * z)));
+                    }
+                },
+            );
+        }
+        gains
     }
 }
 
@@ -66,7 +102,8 @@ impl<'a> Candidates<'a> {
         let usable: Vec<usize> = (0..self.ln_chances.len())
             .filter(|&decision| self.ln_chances[decision] > -1.0)
             .collect();
-        let worth = |(candidate, &(decision, _)): (usize, &(usize, usize))| {
+        let worth = |candidate: usize| {
+            let (decision, _) = pool.candidates[candidate];
             let ln_gain = match (self.incumbent, &whole) {
                 // Until some decision is feasible, finding one is all that counts.
                 (None, _) => 0.0,
@@ -117,7 +154,16 @@ impl<'a> Candidates<'a> {
                 + self.ln_chances[decision]
                 + self.constraints.iter().map(ln_feasible).sum::<f64>()
         };
-        argmin(pool.candidates.iter().enumerate().map(|candidate| -worth(candidate)))
+        let mut contenders: Vec<usize> = (0..pool.candidates.len()).collect();
+        if let (Acquisition::KnowledgeGradient, Some(best)) = (acquisition, self.incumbent) {
+            let mut gains = self.loss.rough_gains(best, &usable);
+            for (gain, (decision, _)) in gains.iter_mut().zip(&pool.candidates) {
+                *gain = gain.ln() + self.ln_chances[*decision];
+            }
+            contenders.sort_by(|&a, &b| gains[b].total_cmp(&gains[a]));
+            contenders.truncate(SHORTLIST);
+        }
+        contenders[argmin(contenders.iter().map(|&candidate| -worth(candidate)))]
     }
 }
 

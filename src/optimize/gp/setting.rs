@@ -32,7 +32,7 @@ impl Setting {
             lambda: encoding.region(belief.components.iter()),
         };
         Self {
-            style: Style::of(spec.optimizer, &space),
+            style: Style::of(&spec, &space),
             mixture: encoding.mixture(&belief),
             spec,
             space,

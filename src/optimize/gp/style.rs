@@ -1,6 +1,6 @@
 //! The choices in which the default search differs from the published ones.
 
-use crate::problem::{AcquisitionName, Axis, OptimizerKind, OptimizerSpec, Space};
+use crate::problem::{AcquisitionName, Axis, OptimizerKind, Space, Spec};
 use crate::surrogate::Kernel;
 
 #[derive(Clone, Copy, Debug)]
@@ -25,12 +25,14 @@ pub enum Acquisition {
 }
 
 impl Style {
-    pub fn of(optimizer: OptimizerSpec, space: &Space) -> Self {
+    pub fn of(Spec { optimizer, objective, .. }: &Spec, space: &Space) -> Self {
         let published =
             |acquisition| Self { kernel: Kernel::Gaussian, local_noise: false, acquisition };
         let acquisition = match optimizer.acquisition {
             Some(AcquisitionName::KnowledgeGradient) => Acquisition::KnowledgeGradient,
             _ if space.axes.iter().all(Axis::is_discrete) => Acquisition::Paired,
+            // Improvement crowds the calls around the best decision, where they say least about where that lies.
+            None if objective.constraints.is_empty() => Acquisition::KnowledgeGradient,
             Some(AcquisitionName::ExpectedImprovement) | None => Acquisition::RegimeAware,
         };
         match optimizer.kind {
