@@ -16,7 +16,7 @@ pub use input::{FamilyName, Inference, InputSpec};
 pub use observation::{Cell, Observation};
 pub use prior::PriorLaw;
 pub use search::{
-    AcquisitionName, Budget, Exploration, OptimizerKind, OptimizerSpec, OutputConstraint, Risk,
+    AcquisitionName, Budget, Exploration, OptimizerKind, OutputConstraint, Risk,
     Sense, alternatives,
 };
 pub use space::{Axis, Slab, Space};

@@ -5,8 +5,8 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::decisions::LinearConstraint;
-use super::search::{Exploration, ObjectiveSpec};
-use super::{Budget, Cell, Checks, FieldError, InputSpec, OptimizerSpec, Variable, parse_at};
+use super::search::{Exploration, ObjectiveSpec, OptimizerSpec};
+use super::{Budget, Cell, Checks, FieldError, InputSpec, Variable, parse_at};
 use crate::simulate::{Drive, OBJECTIVE, Outputs, SimulatorSpec};
 
 /// Everything that defines a problem. Only `input.series` and `simulator` are required.
