@@ -56,8 +56,6 @@ pub fn run() -> ExitCode {
         .with_target(false)
         .log_internal_errors(false)
         .init();
-    // The TLS of `worker` and `healthcheck`. It fails only if the caller has installed another.
-    let _ = rustls::crypto::ring::default_provider().install_default();
     let outcome = match cli.command {
         Command::Serve(options) => serve::run(options),
         Command::Worker(options) => worker::run(options),
