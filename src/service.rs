@@ -17,8 +17,10 @@ use crate::{
     problem::{FieldError, Spec},
     stage::{Engine, StageError},
     store::{Appended, Basis, Corrected, DayChanges, Decided, Store, StoreError},
-    worker::{Board, Problem, Scheduler, TurnError},
+    worker::{Backtests, Board, Problem, Scheduler, TurnError},
 };
+
+const MAX_NAME_LENGTH: usize = 64;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ServiceError {
@@ -30,6 +32,10 @@ pub enum ServiceError {
         "`{0}` exists with another spec. PATCH its budget, DELETE it first, or choose another name."
     )]
     SpecConflict(String),
+    #[error(
+        "The name is not valid. Use up to {MAX_NAME_LENGTH} ASCII letters, digits, `-`, `_` and `.`, starting with a letter or a digit."
+    )]
+    Name,
     #[error("the spec is not valid")]
     Spec(Vec<FieldError>),
     #[error("the rows were refused")]
@@ -45,6 +51,7 @@ type Catalog = BTreeMap<String, Arc<Problem>>;
 
 pub struct Service {
     pub store: Store,
+    pub backtests: Backtests,
     scheduler: Arc<Scheduler>,
     catalog: RwLock<Catalog>,
     /// Held while a problem is created, changed or deleted, so that memory and the database agree on the order.
@@ -66,7 +73,8 @@ impl Service {
             catalog.insert(problem.name.clone(), problem);
         }
         let (catalog, stopping) = (RwLock::new(catalog), watch::Sender::new(false));
-        Ok(Arc::new(Self { store, scheduler, catalog, editing: Mutex::new(()), stopping }))
+        let (backtests, editing) = Default::default();
+        Ok(Arc::new(Self { store, backtests, scheduler, catalog, editing, stopping }))
     }
 
     pub fn problem(&self, name: &str) -> Result<Arc<Problem>> {
@@ -86,6 +94,9 @@ impl Service {
         name: String,
         spec: &Value,
     ) -> Result<(Arc<Problem>, bool)> {
+        if !is_name(&name) {
+            return Err(ServiceError::Name);
+        }
         let spec = Spec::parse(spec).map_err(ServiceError::Spec)?;
         uncancellable(async move {
             let _editing = self.editing.lock().await;
@@ -140,6 +151,7 @@ impl Service {
             let problem = self.problem(&name)?;
             self.store.delete_problem(problem.id).await?;
             self.catalog_mut().remove(&name);
+            self.backtests.of(problem.id).inspect(|backtest| backtest.cancel());
             self.scheduler.update(&problem, |state| state.deleted = true);
             Ok(())
         })
@@ -266,6 +278,12 @@ impl Service {
     fn catalog_mut(&self) -> RwLockWriteGuard<'_, Catalog> {
         self.catalog.write().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+pub fn is_name(name: &str) -> bool {
+    name.len() <= MAX_NAME_LENGTH
+        && name.starts_with(|first: char| first.is_ascii_alphanumeric())
+        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "-_.".contains(letter))
 }
 
 fn gone_or(problem: &Problem, error: StoreError) -> ServiceError {

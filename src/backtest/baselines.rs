@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::{
-    BacktestError, Baseline, Period, Result, Track, Trial, regimen, search,
+    BacktestError, Baseline, Period, Result, Track, Trial, regimen,
     smoothing::{self, Smoother},
 };
 use crate::{
@@ -12,6 +12,7 @@ use crate::{
         random::stream,
         stats::{Moments, extent},
     },
+    optimize::compass,
     problem::{Observation, Space, Spec},
     simulate::{InputScale, OBJECTIVE, State},
 };
@@ -54,7 +55,7 @@ fn best_fixed(trial: &Trial) -> Result<Track> {
             .play(|_, _| Ok(decision.to_vec()))
             .map_or(f64::INFINITY, |track| track.costs.iter().sum())
     };
-    let best = search::minimize(&space_for(trial.spec, &values), &total, 512, 4)
+    let best = compass::minimize(&space_for(trial.spec, &values), &total, 512, 4)
         .ok_or_else(|| infeasible(&periods[0]))?;
     trial.play(|_, _| trial.step().map(|()| best.clone()))
 }
@@ -149,7 +150,7 @@ fn decide(
         spec.objective.sense.sign() * outputs[OBJECTIVE].iter().sum::<f64>()
     };
     trial.step()?;
-    search::minimize(&space, &loss, 32, 1).ok_or_else(|| infeasible(period))
+    compass::minimize(&space, &loss, 32, 1).ok_or_else(|| infeasible(period))
 }
 
 /// A space that holds the best decision for these rows.

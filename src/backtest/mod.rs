@@ -6,7 +6,6 @@ mod page;
 mod regimen;
 mod report;
 mod saving;
-mod search;
 mod smoothing;
 mod timeline;
 

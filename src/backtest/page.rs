@@ -1,6 +1,6 @@
 //! A report as one HTML file that fetches nothing and runs no script.
 
-use maud::{DOCTYPE, PreEscaped, html};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::{Baseline, Report, report::PeriodReport};
 use crate::chart::{Line, LineChart};
@@ -18,18 +18,11 @@ const STYLE: &str = "\
     tr>:first-child,tr>:last-child{text-align:left}\
     tbody tr:first-child{font-weight:bold}";
 
+/// Draws a chart, given the text of each tick of its x axis.
+type Draw<'a> = &'a dyn Fn(&LineChart, &dyn Fn(f64) -> String) -> Markup;
+
 impl Report {
     pub fn page(&self, title: &str) -> String {
-        let table = self.table();
-        let tick = |position: f64| {
-            let period = self
-                .periods
-                .get(position as usize)
-                .filter(|_| position >= 0.0 && position.fract() == 0.0);
-            period.map(PeriodReport::name).unwrap_or_default()
-        };
-        let plot = |chart: LineChart| html! { div.scroll { (chart.render_at(WIDTH, &tick)) } };
-        let first = &self.periods[0];
         let page = html! {
             (DOCTYPE)
             html lang="en" {
@@ -41,27 +34,44 @@ impl Report {
                 }
                 body {
                     h1 { "Backtest of " (title) }
-                    p { (self.headline()) ". Each decision rests on the rows before its period, and is scored on what then happened." }
-                    div.scroll { table {
-                        thead { tr { @for cell in &table[0] { th scope="col" { (cell) } } } }
-                        tbody { @for row in &table[1..] { tr { @for cell in row { td { (cell) } } } } }
-                    } }
-                    @if !self.warnings.is_empty() { ul { @for warning in &self.warnings { li { (warning) } } } }
-                    @if !self.baselines.is_empty() {
-                        h2 { "Savings" }
-                        p { "Where a line rises, Regimen costs less than that method." }
-                        (plot(self.savings_chart()))
-                    }
-                    h2 { "Forecasts" }
-                    @for check in &self.calibration { p { (check) } }
-                    @for name in first.series.keys().take(MOST_PLOTS) { (plot(self.forecast_chart(name))) }
-                    h2 { "Decisions" }
-                    @for name in first.decision.keys().take(MOST_PLOTS) { (plot(self.decision_chart(name))) }
-                    @if first.series.len() > MOST_PLOTS { p { "Only the first " (MOST_PLOTS) " are plotted; the JSON has all." } }
+                    (self.sections(&|chart, tick| html! { div.scroll { (chart.render_at(WIDTH, tick)) } }))
                 }
             }
         };
         page.into_string()
+    }
+
+    /// What follows the page's heading.
+    pub fn sections(&self, draw: Draw) -> Markup {
+        let table = self.table();
+        let tick = |position: f64| {
+            let period = self
+                .periods
+                .get(position as usize)
+                .filter(|_| position >= 0.0 && position.fract() == 0.0);
+            period.map(PeriodReport::name).unwrap_or_default()
+        };
+        let plot = |chart: LineChart| draw(&chart, &tick);
+        let first = &self.periods[0];
+        html! {
+            p { (self.headline()) ". Each decision rests on the rows before its period, and is scored on what then happened." }
+            div.scroll tabindex="0" { table {
+                thead { tr { @for cell in &table[0] { th scope="col" { (cell) } } } }
+                tbody { @for row in &table[1..] { tr { @for cell in row { td { (cell) } } } } }
+            } }
+            @if !self.warnings.is_empty() { ul { @for warning in &self.warnings { li { (warning) } } } }
+            @if !self.baselines.is_empty() {
+                h2 { "Savings" }
+                p { "Where a line rises, Regimen costs less than that method." }
+                (plot(self.savings_chart()))
+            }
+            h2 { "Forecasts" }
+            @for check in &self.calibration { p { (check) } }
+            @for name in first.series.keys().take(MOST_PLOTS) { (plot(self.forecast_chart(name))) }
+            h2 { "Decisions" }
+            @for name in first.decision.keys().take(MOST_PLOTS) { (plot(self.decision_chart(name))) }
+            @if first.series.len() > MOST_PLOTS { p { "Only the first " (MOST_PLOTS) " are plotted; the JSON has all." } }
+        }
     }
 
     fn line(&self, label: &str, value: impl FnMut(&PeriodReport) -> f64) -> Line {
@@ -79,6 +89,7 @@ impl Report {
         };
         chart(
             "Total saved so far, against each method".into(),
+            "saving",
             self.baselines.iter().map(|other| line(other.name)).collect(),
         )
     }
@@ -91,6 +102,7 @@ impl Report {
         let actual = self.line("actual", |period| period.series[series].actual);
         chart(
             format!("{series}: the median forecast, with its 10% and 90% quantiles"),
+            series,
             vec![forecast, actual],
         )
     }
@@ -104,10 +116,10 @@ impl Report {
             };
             lines.push(self.line("best fixed", fixed));
         }
-        chart(variable.to_owned(), lines)
+        chart(format!("{variable}, as decided for each period"), variable, lines)
     }
 }
 
-fn chart(title: String, lines: Vec<Line>) -> LineChart {
-    LineChart { title, x_label: String::new(), y_label: String::new(), lines }
+fn chart(title: String, y_label: &str, lines: Vec<Line>) -> LineChart {
+    LineChart { title, x_label: "period".to_owned(), y_label: y_label.to_owned(), lines }
 }

@@ -29,7 +29,7 @@ impl Scale {
 
     /// A few multiples of 1, 2 or 5 times a power of ten.
     pub fn ticks(&self) -> impl Iterator<Item = f64> {
-        let rough = (self.data.1 - self.data.0) / 6.0;
+        let rough = (self.data.1 - self.data.0) / 7.0;
         let power = 10f64.powf(rough.log10().floor());
         let step = power
             * [1.0, 2.0, 5.0]

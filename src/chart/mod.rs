@@ -1,12 +1,13 @@
-//! Charts as self-contained SVG. They use attributes and no style sheet or script, so they also show
-//! under a strict content security policy. Text takes the colour of the page around it.
+//! Charts as SVG: `lines` for files, which need no style sheet or script, and `plot` for the dashboard.
 
 mod axis;
 mod lines;
+mod plot;
 
 pub use axis::format_number;
 pub use lines::{Line, LineChart};
 use maud::{Markup, html};
+pub use plot::{Labels, Plot, key, short_number};
 
 /// Okabe and Ito's colours, which colour-blind readers can tell apart, and then greys.
 const PALETTE: [&str; 9] = [

@@ -58,7 +58,7 @@ pub struct ServedDecision<'a> {
 }
 
 impl<'a> ServedDecision<'a> {
-    fn of(record: &'a DecisionRecord, state: &worker::State) -> Self {
+    pub fn of(record: &'a DecisionRecord, state: &worker::State) -> Self {
         Self {
             body: &record.body,
             state: record.basis.state.as_ref().map(|state| &state.fields),
@@ -112,13 +112,7 @@ pub async fn get_decision(
     Params(query): Params<Wait>,
 ) -> ApiResult<Response> {
     if let Some(seconds) = query.wait {
-        if !(0.0..=MAX_WAIT_SECONDS).contains(&seconds) {
-            let detail = format!(
-                "`wait` is {seconds}. Give a number of seconds from 0 to {MAX_WAIT_SECONDS}."
-            );
-            return Err(ApiError::new(StatusCode::BAD_REQUEST, detail));
-        }
-        app.wait_for_decision(&problem, Duration::from_secs_f64(seconds)).await;
+        app.wait_for_decision(&problem, wait_of(seconds)?).await;
     }
     let state = problem.snapshot();
     if state.deleted {
@@ -164,6 +158,15 @@ pub async fn list_simulations(
         })
         .collect();
     Ok(Json(SimulationPage { simulations, next_cursor }))
+}
+
+pub fn wait_of(seconds: f64) -> ApiResult<Duration> {
+    if !(0.0..=MAX_WAIT_SECONDS).contains(&seconds) {
+        let detail =
+            format!("`wait` is {seconds}. Give a number of seconds from 0 to {MAX_WAIT_SECONDS}.");
+        return Err(ApiError::new(StatusCode::BAD_REQUEST, detail));
+    }
+    Ok(Duration::from_secs_f64(seconds))
 }
 
 pub fn not_yet(what: &str, state: &worker::State) -> ApiError {

@@ -1,7 +1,9 @@
 //! Every error as an RFC 9457 problem document.
 
+use std::sync::Arc;
+
 use axum::{
-    Json,
+    Extension, Json,
     extract::rejection::{BytesRejection, PathRejection, QueryRejection},
     http::{HeaderValue, Method, StatusCode, Uri, header},
     response::{IntoResponse, Response},
@@ -30,13 +32,13 @@ pub type ApiResult<T> = Result<T, ApiError>;
 })))]
 pub struct ApiError {
     r#type: &'static str,
-    title: &'static str,
+    pub(super) title: &'static str,
     status: u16,
     /// The cause and the cure.
-    detail: String,
+    pub(super) detail: String,
     /// For bad input, each mistake and its place.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    errors: Vec<Fault>,
+    pub(super) errors: Vec<Fault>,
     #[serde(skip)]
     retry_after: Option<u32>,
 }
@@ -70,6 +72,10 @@ impl ApiError {
         )
     }
 
+    pub fn status(&self) -> StatusCode {
+        StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
+    }
+
     pub fn retry_after(self, seconds: u32) -> Self {
         Self { retry_after: Some(seconds), ..self }
     }
@@ -77,10 +83,12 @@ impl ApiError {
 
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
         let retry =
             self.retry_after.map(|seconds| [(header::RETRY_AFTER, HeaderValue::from(seconds))]);
-        (status, retry, [(header::CONTENT_TYPE, PROBLEM_JSON)], Json(self)).into_response()
+        let error = Arc::new(self);
+        let headers = [(header::CONTENT_TYPE, PROBLEM_JSON)];
+        // The extension lets the dashboard show the error as a page.
+        (error.status(), retry, headers, Extension(error.clone()), Json(error)).into_response()
     }
 }
 
@@ -89,7 +97,7 @@ impl From<ServiceError> for ApiError {
         match error {
             ServiceError::NotFound(_) => Self::new(StatusCode::NOT_FOUND, error.to_string()),
             ServiceError::SpecConflict(_) => Self::new(StatusCode::CONFLICT, error.to_string()),
-            ServiceError::SpecialDays(_) => {
+            ServiceError::Name | ServiceError::SpecialDays(_) => {
                 Self::new(StatusCode::UNPROCESSABLE_ENTITY, error.to_string())
             }
             ServiceError::Spec(errors) => Self::fields("Nothing was changed", errors),

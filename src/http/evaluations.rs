@@ -12,8 +12,10 @@ use super::{
     extract::{Document, Name, Named},
 };
 use crate::{
-    problem::parse_at,
+    problem::{FieldError, Spec, parse_at},
     stage::{Comparison, StageError},
+    store::DecisionRecord,
+    worker::Problem,
 };
 
 #[derive(Deserialize, ToSchema)]
@@ -41,20 +43,27 @@ pub async fn evaluate_decision(
     Named(problem): Named,
     Document(body): Document,
 ) -> ApiResult<Json<Comparison>> {
+    let proposed: Proposed = parse_at("", &body).map_err(refusal)?;
+    Ok(Json(compare(&app, &problem, &proposed.decision).await?))
+}
+
+pub async fn compare(app: &App, problem: &Problem, decision: &Value) -> ApiResult<Comparison> {
     let spec = problem.snapshot().spec;
-    let theirs = parse_at("", &body)
-        .and_then(|Proposed { decision }| spec.parse_decision(&decision))
-        .map_err(|errors| ApiError::fields("The decision cannot be evaluated", errors))?;
-    let comparison = app.inspect(&problem, move |engine, latest| {
-        let recommended = latest.decision.body.get("decision").and_then(Value::as_object);
-        let recommended =
-            recommended.and_then(|decision| spec.decision_values(decision)).ok_or_else(|| {
-                StageError::Numerical("the stored decision does not fit the spec".to_owned())
-            })?;
-        engine.evaluate(latest.decision.stage, &theirs, &recommended)
+    let theirs = spec.parse_decision(decision).map_err(refusal)?;
+    let comparison = app.inspect(problem, move |engine, latest| {
+        engine.evaluate(latest.decision.stage, &theirs, &recommended(&spec, &latest.decision)?)
     });
-    comparison
-        .await?
-        .map(Json)
-        .ok_or_else(|| not_yet("decision to compare with", &problem.snapshot()))
+    comparison.await?.ok_or_else(|| not_yet("decision to compare with", &problem.snapshot()))
+}
+
+/// A stored decision as coordinates.
+pub fn recommended(spec: &Spec, record: &DecisionRecord) -> Result<Vec<f64>, StageError> {
+    let shown = record.body.get("decision").and_then(Value::as_object);
+    shown.and_then(|decision| spec.decision_values(decision)).ok_or_else(|| {
+        StageError::Numerical("the stored decision does not fit the spec".to_owned())
+    })
+}
+
+fn refusal(errors: Vec<FieldError>) -> ApiError {
+    ApiError::fields("The decision cannot be evaluated", errors)
 }

@@ -2,6 +2,7 @@
 
 mod auth;
 mod corrections;
+mod dashboard;
 mod decisions;
 mod error;
 mod evaluations;
@@ -18,6 +19,7 @@ mod problems;
 mod report;
 mod special_days;
 mod state;
+mod stream;
 
 use std::sync::Arc;
 
@@ -38,6 +40,7 @@ pub fn router(service: App, token: Option<String>) -> Router {
         .config(Config::default().validator_url("none"));
     router = router
         .merge(docs)
+        .merge(dashboard::routes())
         .fallback(error::no_route)
         .method_not_allowed_fallback(error::wrong_method);
     if let Some(token) = token {
@@ -72,6 +75,7 @@ fn documented_routes() -> (Router<App>, utoipa::openapi::OpenApi) {
         .routes(routes!(export::export_table))
         .routes(routes!(decisions::get_decision))
         .routes(routes!(decisions::list_decisions))
+        .routes(routes!(stream::stream_decisions))
         .routes(routes!(decisions::list_simulations))
         .routes(routes!(model::get_model))
         .routes(routes!(model::get_forecast))

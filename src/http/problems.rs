@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::{
     App,
-    error::{ApiError, ApiResult},
+    error::ApiResult,
     extract::{Document, Name, Named, Params},
     openapi::example_spec,
     paging::Page,
@@ -18,8 +18,6 @@ use crate::{
     service::ServiceError,
     worker::{Problem, Status},
 };
-
-const MAX_NAME_LENGTH: usize = 64;
 
 #[derive(Serialize, ToSchema)]
 #[schema(as = Problem)]
@@ -104,16 +102,6 @@ pub async fn create_problem(
     Name { name }: Name,
     Document(spec): Document,
 ) -> ApiResult<(StatusCode, Json<ProblemView>)> {
-    let is_valid = name.len() <= MAX_NAME_LENGTH
-        && name.starts_with(|first: char| first.is_ascii_alphanumeric())
-        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "-_.".contains(letter));
-    if !is_valid {
-        let detail = format!(
-            "The name is not valid. Use up to {MAX_NAME_LENGTH} ASCII letters, digits, `-`, `_` and `.`, \
-             starting with a letter or a digit."
-        );
-        return Err(ApiError::new(StatusCode::UNPROCESSABLE_ENTITY, detail));
-    }
     let (problem, is_new) = app.create(name, &spec).await?;
     Ok((if is_new { StatusCode::CREATED } else { StatusCode::OK }, Json(ProblemView::of(&problem))))
 }

@@ -4,6 +4,7 @@ mod batch;
 mod corrections;
 pub mod events;
 mod fault;
+pub mod glance;
 mod json;
 mod row;
 mod sheet;

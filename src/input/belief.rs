@@ -65,6 +65,17 @@ impl Belief {
         Self { regimes: self.components.len(), ..self }
     }
 
+    /// The belief about the next period if it is known to be in this regime; `None` if it cannot be.
+    pub fn given(&self, regime: usize) -> Option<Self> {
+        let total = self.regime_probabilities()[regime];
+        let own = self.components.iter().filter(|component| component.regime == regime);
+        let scaled = |component: &Component| Component {
+            weight: component.weight / total,
+            ..component.clone()
+        };
+        (total > 0.0).then(|| Self { components: own.map(scaled).collect(), ..self.clone() })
+    }
+
     /// A belief of one component, for optimizers that should take no notice of input parameters.
     pub fn collapsed(&self) -> Self {
         let only = Component {

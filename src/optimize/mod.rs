@@ -2,6 +2,7 @@
 //! thread while they wait, and know the input model only as a [`Belief`].
 
 mod appraisal;
+pub mod compass;
 pub mod descent;
 mod gp;
 mod interval;
@@ -13,7 +14,7 @@ mod spsa;
 use std::sync::Arc;
 
 pub use appraisal::{Appraisal, ConstraintEstimate, Contrast, tail_weights};
-pub use gp::compare;
+pub use gp::{Plane, RegimeChoice, Slice, Survey, compare, survey};
 pub use interval::{Estimate, NoisyDraw};
 use serde::{Deserialize, Serialize};
 

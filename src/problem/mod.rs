@@ -16,8 +16,8 @@ pub use input::{FamilyName, Inference, InputSpec};
 pub use observation::{Cell, Observation};
 pub use prior::PriorLaw;
 pub use search::{
-    AcquisitionName, Budget, Exploration, OptimizerKind, OutputConstraint, Risk,
-    Sense, alternatives,
+    AcquisitionName, Budget, Exploration, OptimizerKind, OutputConstraint, Risk, Sense,
+    alternatives,
 };
 pub use space::{Axis, Slab, Space};
 pub use spec::Spec;

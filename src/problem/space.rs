@@ -73,6 +73,27 @@ impl Space {
         self.axes.len()
     }
 
+    /// How many variables can move by themselves. Each simplex ties one to the others.
+    pub fn freedom(&self) -> usize {
+        self.dimension() - self.simplices.len()
+    }
+
+    /// `x` with one variable changed, if that is feasible. The rest of its simplex keep their proportions.
+    pub fn moved(&self, x: &[f64], variable: usize, coordinate: f64) -> Option<Vec<f64>> {
+        let mut moved = x.to_vec();
+        if let Some(group) = self.simplices.iter().find(|group| group.contains(&variable)) {
+            let others = || group.iter().filter(|&&other| other != variable);
+            let rest: f64 = others().map(|&other| x[other]).sum();
+            for &other in others() {
+                let share =
+                    if rest > 0.0 { x[other] / rest } else { 1.0 / others().count() as f64 };
+                moved[other] = share * (1.0 - coordinate);
+            }
+        }
+        moved[variable] = coordinate;
+        self.contains(&moved).then_some(moved)
+    }
+
     pub fn contains(&self, x: &[f64]) -> bool {
         let on_axis = |(axis, x): (&Axis, &f64)| {
             (axis.min..=axis.max).contains(x) && (!axis.is_discrete() || x.fract() == 0.0)

@@ -95,7 +95,7 @@ impl Variable {
     }
 
     /// A coordinate of a decision as users see it. A choice's coordinate is the position of its value.
-    pub(super) fn show(&self, coordinate: f64) -> Value {
+    pub fn show(&self, coordinate: f64) -> Value {
         match self.kind {
             VariableKind::Real => Value::from(coordinate),
             VariableKind::Integer => Value::from(coordinate as i64),

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 
 use super::engine::Purpose;
 use super::{Engine, StageError};
+use crate::input::Belief;
 use crate::math::random::stream;
 use crate::math::stats::{Moments, quantile};
 
@@ -36,8 +37,20 @@ impl Engine {
         quantiles: &[f64],
     ) -> Result<Forecast, StageError> {
         let belief = self.belief(stage)?;
+        Ok(self.forecast_from(&belief, stage, horizon, quantiles, VALUES))
+    }
+
+    /// The same from about so many simulated `values`.
+    pub(super) fn forecast_from(
+        &self,
+        belief: &Belief,
+        stage: u64,
+        horizon: usize,
+        quantiles: &[f64],
+        values: usize,
+    ) -> Forecast {
         let names = &self.spec.input.series;
-        let count = (VALUES / horizon / names.len()).clamp(200, 20_000);
+        let count = (values / horizon / names.len()).clamp(200, 20_000);
         // Paths start where the current period did.
         let elapsed = self.input.rows_into_step(&self.spec.input);
         let paths = belief.paths(
@@ -59,10 +72,10 @@ impl Engine {
                 .map(|(series, name)| (name.clone(), of_series(period, series)))
                 .collect()
         };
-        Ok(Forecast {
+        Forecast {
             steps: (0..horizon).map(step).collect(),
             warnings: paths.runaway_warning().into_iter().collect(),
-        })
+        }
     }
 
     /// The index of the first row that the regimes were fitted to, and from there on each row's regime probabilities.

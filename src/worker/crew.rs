@@ -20,9 +20,13 @@ impl Crew {
         }
     }
 
-    pub fn count(&self, simulator: &str) -> usize {
-        let now = Instant::now();
-        self.roll().iter().filter(|((name, _), until)| name == simulator && **until > now).count()
+    /// The names of a simulator's workers, in order.
+    pub fn names(&self, simulator: &str) -> Vec<String> {
+        let (roll, now) = (self.roll(), Instant::now());
+        let present = roll.iter().filter(|((name, _), until)| name == simulator && **until > now);
+        let mut names: Vec<String> = present.map(|((_, worker), _)| worker.clone()).collect();
+        names.sort_unstable();
+        names
     }
 
     fn roll(&self) -> MutexGuard<'_, Roll> {

@@ -158,7 +158,7 @@ impl Dispatch {
     pub fn progress(&self) -> Progress {
         Progress {
             jobs_out: self.ledger.out(),
-            workers: self.crew.count(self.simulator()),
+            workers: self.crew.names(self.simulator()).len(),
             last_error: self.ledger.last_error.clone(),
             ..self.run.progress()
         }

@@ -34,7 +34,7 @@ pub struct State {
     pub(super) has_open_stage: bool,
     pub(super) progress: Option<Progress>,
     pub(super) crew: Crew,
-    pub(super) rows_needed: u64,
+    pub rows_needed: u64,
 }
 
 /// Why the latest stage gave no decision.
@@ -97,6 +97,11 @@ impl State {
     /// The number of the latest decided stage; 0 before the first.
     pub fn stage(&self) -> u64 {
         self.decision.as_ref().map_or(0, |decision| decision.stage)
+    }
+
+    /// Whether the inputs have changed since the latest decision.
+    pub fn is_stale(&self) -> bool {
+        self.decision.as_ref().is_some_and(|decision| decision.basis.revision < self.basis.revision)
     }
 
     pub(super) fn is_settled(&self, revision: u64) -> bool {

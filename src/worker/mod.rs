@@ -3,6 +3,7 @@
 //! A problem with undecided inputs has one task, which queues for a core before each stage. The queue is first in,
 //! first out, so problems take fair turns, and a stage takes in the rows and the state that are stored when its turn comes.
 
+mod backtests;
 mod board;
 mod crew;
 mod dispatch;
@@ -20,13 +21,14 @@ use std::{sync::Arc, time::Duration};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use crate::store::{DecisionRecord, ProblemRecord, Store};
+pub use backtests::Backtests;
 pub use board::{Board, BoardError};
 use crew::Crew;
 use engines::Engines;
 use live::{Activity, Failure};
 pub use live::{Problem, State};
 pub use protocol::{JobId, Offer, Report, Verdict};
-pub use status::{Progress, Status};
+pub use status::{Phase, Progress, Status};
 pub use turn::TurnError;
 
 const STORE_RETRY: Duration = Duration::from_secs(2);

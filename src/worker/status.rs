@@ -16,7 +16,7 @@ pub struct Status {
     pub progress: Option<Progress>,
 }
 
-#[derive(Clone, Copy, Serialize, ToSchema)]
+#[derive(Clone, Copy, PartialEq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Phase {
     Collecting,
@@ -46,8 +46,13 @@ pub struct Progress {
 }
 
 impl State {
+    /// The names of the workers that are about, for an external simulator.
+    pub fn workers(&self) -> Vec<String> {
+        self.spec.external().map(|simulator| self.crew.names(simulator)).unwrap_or_default()
+    }
+
     pub fn status(&self) -> Status {
-        let workers = self.spec.external().map_or(0, |simulator| self.crew.count(simulator));
+        let workers = self.workers().len();
         let progress = self.progress.clone().map(|progress| Progress {
             workers: workers.max(usize::from(progress.jobs_out > 0)),
             ..progress

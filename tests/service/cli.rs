@@ -31,7 +31,7 @@ fn the_reference_is_served_from_the_binary() {
     let server = Server::start();
     let committed: Value = serde_json::from_str(&read("openapi/openapi.json")).unwrap();
     assert!(server.get("/openapi.json").json(200) == committed);
-    let page = server.get("/docs");
+    let page = server.get("/docs/");
     assert!(
         page.text.contains("swagger-ui-bundle.js") && !page.text.contains("://"),
         "{}",

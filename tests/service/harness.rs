@@ -14,7 +14,7 @@ use rand_distr::{Exp1, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
 use tempfile::TempDir;
-use ureq::http::{HeaderMap, Request};
+use ureq::http::{HeaderMap, Request, Response};
 
 /// Only a hung service takes this long.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -47,6 +47,7 @@ impl Server {
         let config = ureq::Agent::config_builder()
             .http_status_as_error(false)
             .proxy(None)
+            .max_redirects(0)
             .timeout_global(Some(PATIENCE));
         Self { url, process, folder, agent: config.build().into() }
     }
@@ -99,12 +100,23 @@ impl Server {
         headers: &[(&str, &str)],
         body: &[u8],
     ) -> Reply {
+        let mut response = self.open(method, path, headers, body);
+        let text = response.body_mut().with_config().read_to_string().unwrap();
+        Reply { status: response.status().as_u16(), headers: response.headers().clone(), text }
+    }
+
+    /// The answer, with its body still to be read.
+    pub fn open(
+        &self,
+        method: &str,
+        path: &str,
+        headers: &[(&str, &str)],
+        body: &[u8],
+    ) -> Response<ureq::Body> {
         let request = Request::builder().method(method).uri(format!("{}{path}", self.url));
         let request =
             headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
-        let mut response = self.agent.run(request.body(body).unwrap()).unwrap();
-        let text = response.body_mut().with_config().read_to_string().unwrap();
-        Reply { status: response.status().as_u16(), headers: response.headers().clone(), text }
+        self.agent.run(request.body(body).unwrap()).unwrap()
     }
 
     pub fn get(&self, path: &str) -> Reply {

@@ -5,6 +5,7 @@ mod bad_input;
 mod censoring;
 mod cli;
 mod corrections;
+mod dashboard;
 mod decisions;
 mod durability;
 mod evaluations;
@@ -21,6 +22,7 @@ mod simulator;
 mod slow_stages;
 mod special_days;
 mod state;
+mod stream;
 mod tables;
 #[cfg(unix)]
 mod worker;

@@ -20,6 +20,7 @@ mod workbook;
 
 pub use grid::{Grid, Row};
 pub use header::Table;
+pub use numeral::{is_missing, is_number};
 pub use options::Options;
 pub use report::{Error, Flaw, MAX_FLAWS, Reading, excerpt, listed};
 pub use text::decode;

@@ -28,18 +28,25 @@ impl Hazard {
         if hazard < 10.0 * TOLERABLE { (-hazard).ln_1p() } else { -1e9 * hazard }
     }
 
+    /// For a decision that presses against the tolerable hazard, the nearest one that is known to work. The true edge
+    /// may lie anywhere between that and the failures.
+    pub fn retreat(&self, x: &[f64]) -> Option<&[f64]> {
+        let worked = self.calls.iter().filter(|call| call.1 == 0.0).map(|call| &call.0[..]);
+        let nearest = worked
+            .min_by(|a, b| self.squared_distance(a, x).total_cmp(&self.squared_distance(b, x)));
+        nearest.filter(|_| self.at(x) > 0.5 * TOLERABLE)
+    }
+
+    fn squared_distance(&self, a: &[f64], b: &[f64]) -> f64 {
+        a.iter().zip(b).zip(&self.widths).map(|((a, b), width)| ((a - b) / width).powi(2)).sum()
+    }
+
     /// Shepard's interpolation. The high power makes it follow the nearest calls, as failures tend to begin
     /// at a sharp edge.
     pub fn at(&self, x: &[f64]) -> f64 {
         let (mut failed, mut all) = (0.0, f64::MIN_POSITIVE);
         for (tried, failures, calls) in &self.calls {
-            let squared: f64 = tried
-                .iter()
-                .zip(x)
-                .zip(&self.widths)
-                .map(|((a, b), width)| ((a - b) / width).powi(2))
-                .sum();
-            let weight = (squared + 1e-8).powi(-4);
+            let weight = (self.squared_distance(tried, x) + 1e-8).powi(-4);
             failed += weight * failures;
             all += weight * calls;
         }

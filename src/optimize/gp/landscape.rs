@@ -63,7 +63,7 @@ impl<'a> Landscape<'a> {
     }
 
     /// The standard error of an output's average, or of its difference between two decisions.
-    fn standard_error(&self, output: usize, features: &[f64], less: Option<&[f64]>) -> f64 {
+    pub fn standard_error(&self, output: usize, features: &[f64], less: Option<&[f64]>) -> f64 {
         let Output { view, prior_variance, .. } = &self.outputs[output];
         let prior =
             *prior_variance.get_or_init(|| view.average.prior_variance(&self.setting.mixture));
@@ -79,6 +79,12 @@ impl<'a> Landscape<'a> {
                 self.components(0).cvar(view, coefficients, &self.setting.mixture, level, features)
             }
         }
+    }
+
+    /// The loss of a decision, with the sign that users see.
+    pub fn objective(&self, x: &[f64]) -> f64 {
+        self.setting.spec.objective.sense.sign()
+            * self.loss(&self.setting.space.features(x), false).0
     }
 
     /// The weights of the components in the CVaR of a decision.
@@ -156,8 +162,7 @@ impl<'a> Landscape<'a> {
 
     pub fn appraise(&self, x: &[f64]) -> Appraisal {
         let objective = &self.setting.spec.objective;
-        let cvar = (objective.risk != Risk::default())
-            .then(|| objective.sense.sign() * self.loss(&self.setting.space.features(x), false).0);
+        let cvar = (objective.risk != Risk::default()).then(|| self.objective(x));
         let constraints = (1..).zip(&objective.constraints).map(|(output, constraint)| {
             ConstraintEstimate::new(constraint, self.estimate(output, x, None))
         });

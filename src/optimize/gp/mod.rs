@@ -11,12 +11,14 @@ mod round;
 mod search;
 mod setting;
 mod style;
+mod survey;
 mod tail;
 mod view;
 mod working_set;
 
 pub use memory::Memory;
 pub use search::{Search, compare};
+pub use survey::{Plane, RegimeChoice, Slice, Survey, survey};
 
 #[cfg(test)]
 mod tests;

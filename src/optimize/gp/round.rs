@@ -11,7 +11,7 @@ use crate::math::random::{Rng, systematic};
 use crate::math::simd::add_scaled;
 use crate::problem::Risk;
 use crate::simulate::Job;
-use crate::surrogate::{Average, Sample};
+use crate::surrogate::Sample;
 
 /// Input parameters in a pool, and how many of them each decision is paired with.
 const POOL_LAMBDAS: usize = 32;
@@ -67,13 +67,7 @@ impl Round {
                 )
             });
             losses = Some(features.iter().map(|x| landscape.loss(x, false).0).collect::<Vec<_>>());
-            let components =
-                views[0].process.lambdas.others(mixture.lambdas.iter().map(Vec::as_slice));
-            views[0].average = Average::new(
-                components,
-                &weights,
-                memory.points.iter().map(|point| &point.lambda[..]),
-            );
+            views[0].average_over(&mixture.lambdas, &weights, &memory.points);
         }
 
         let components = pool_components(setting, &weights, rng);

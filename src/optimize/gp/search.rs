@@ -12,7 +12,7 @@ use crate::math::random::{Rng, systematic};
 use crate::optimize::{Contrast, Memory, Optimizer, Proposal, Recommendation, Task};
 use crate::simulate::{Job, JobInput, Outputs, Simulation};
 
-const UNMODELLED: &str = "there are no simulator outputs that can be modelled";
+pub const UNMODELLED: &str = "there are no simulator outputs that can be modelled";
 
 pub struct Search {
     setting: Setting,
@@ -171,7 +171,12 @@ impl Optimizer for Search {
 
     fn conclude(mut self: Box<Self>) -> Result<(Recommendation, Memory), String> {
         let (views, decision) = self.refit().ok_or(UNMODELLED)?;
-        let appraisal = Landscape::new(&self.setting, &views, &self.memory.gp).appraise(&decision);
+        let (space, landscape) =
+            (&self.setting.space, Landscape::new(&self.setting, &views, &self.memory.gp));
+        let safer = landscape.hazard.retreat(&space.features(&decision));
+        let decision =
+            safer.and_then(|x| space.nearest(&space.fold_features(x))).unwrap_or(decision);
+        let appraisal = landscape.appraise(&decision);
         let broken = appraisal.constraints.iter().filter(|constraint| !constraint.satisfied);
         let mut warnings: Vec<String> = broken.map(|constraint| format!("no decision was found that keeps `{}` within its limits; this one comes nearest", constraint.output)).collect();
         if views.iter().any(|view| view.process.needed_more_jitter()) {
@@ -185,17 +190,10 @@ impl Optimizer for Search {
 }
 
 /// Contrasts two decisions by what the remembered simulations say, with no new call.
-pub fn compare(
-    Task { spec, space, belief, mut memory, .. }: Task,
-    decisions: [&[f64]; 2],
-) -> Result<Contrast, String> {
-    let setting = Setting::new(
-        spec.clone(),
-        space,
-        if spec.path_length().is_some() { belief.collapsed() } else { belief },
-    );
-    let views = setting.fit(&mut memory.gp, &[]).ok_or(UNMODELLED)?;
-    let landscape = Landscape::new(&setting, &views, &memory.gp);
+pub fn compare(task: Task, decisions: [&[f64]; 2]) -> Result<Contrast, String> {
+    let (setting, mut memory) = Setting::for_questions(task);
+    let views = setting.fit(&mut memory, &[]).ok_or(UNMODELLED)?;
+    let landscape = Landscape::new(&setting, &views, &memory);
     Ok(Contrast {
         appraisals: decisions.map(|x| landscape.appraise(x)),
         difference: landscape.estimate(0, decisions[0], Some(decisions[1])),

@@ -8,6 +8,7 @@ use super::style::Style;
 use super::view::View;
 use super::working_set::{Point, Region, pool_nearest};
 use crate::input::Belief;
+use crate::optimize::Task;
 use crate::problem::{Space, Spec};
 use crate::surrogate::Mixture;
 
@@ -40,6 +41,12 @@ impl Setting {
             encoding,
             region,
         }
+    }
+
+    /// For questions to the simulations that a search of any kind has left.
+    pub fn for_questions(Task { spec, space, belief, memory, .. }: Task) -> (Self, Memory) {
+        let belief = if spec.path_length().is_some() { belief.collapsed() } else { belief };
+        (Self::new(spec, space, belief), memory.gp)
     }
 
     /// A view of each modelled output, after pooling the working set down to its capacity with the help of

@@ -91,6 +91,13 @@ impl View {
         })
     }
 
+    /// Averages the process, which was fitted to `points`, over these weighted input parameters instead.
+    pub fn average_over(&mut self, lambdas: &[Vec<f64>], weights: &[f64], points: &[Point]) {
+        let components = self.process.lambdas.others(lambdas.iter().map(Vec::as_slice));
+        self.average =
+            Average::new(components, weights, points.iter().map(|point| &point.lambda[..]));
+    }
+
     /// A new point as a sample, with a noise between its own and its neighbour's.
     pub fn sample<'a>(&self, point: &'a Point, region: &Region) -> Sample<'a> {
         let expected = self.expected_variance(&region.locate(&point.x, &point.lambda));

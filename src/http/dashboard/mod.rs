@@ -1,0 +1,50 @@
+//! The dashboard: pages drawn on the server, and one script that keeps them current. `maud` escapes every text.
+
+mod backtest;
+mod change;
+mod costs;
+mod data;
+mod history;
+mod layout;
+mod overview;
+mod problem;
+mod regimes;
+mod shown;
+mod start;
+mod status;
+mod templates;
+mod what_if;
+mod words;
+
+use axum::{
+    Router,
+    extract::DefaultBodyLimit,
+    http::header,
+    middleware,
+    routing::{MethodRouter, get, post},
+};
+
+use super::{App, observations::MAX_BODY_BYTES};
+
+pub fn routes() -> Router<App> {
+    Router::new()
+        .route("/new", get(start::page).post(start::create))
+        .route("/new/reading", post(start::reading))
+        .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
+        .route("/", get(overview::page))
+        .route("/problems/{name}", get(problem::page))
+        .route("/problems/{name}/status", get(status::fragment))
+        .route("/problems/{name}/what-if", get(what_if::answer))
+        .route("/problems/{name}/backtest", get(backtest::page).post(backtest::start))
+        .route("/problems/{name}/backtest/cancel", post(backtest::cancel))
+        .route("/problems/{name}/backtest/report.html", get(backtest::download))
+        .route("/assets/style.css", asset("text/css", include_str!("assets/style.css")))
+        .route("/assets/app.js", asset("text/javascript", include_str!("assets/app.js")))
+        .route("/assets/icon.svg", asset("image/svg+xml", include_str!("assets/icon.svg")))
+        .route_layer(middleware::map_response(layout::finish))
+}
+
+fn asset(content_type: &str, text: &'static str) -> MethodRouter<App> {
+    let headers = [(header::CONTENT_TYPE, format!("{content_type}; charset=utf-8"))];
+    get(move || async move { (headers, text) })
+}

@@ -1,0 +1,133 @@
+//! A problem's page: what to do, and then why.
+
+use axum::extract::State;
+use maud::{Markup, html};
+
+use super::{
+    change, costs,
+    data::{self, DataView},
+    history,
+    layout::{self, Page},
+    regimes,
+    shown::{self, Decision, Model},
+    status, what_if,
+    words::{self, count, moment, number, percent, prose},
+};
+use crate::{
+    http::{
+        App,
+        error::ApiResult,
+        evaluations::recommended,
+        extract::{Named, Params},
+    },
+    problem::Spec,
+    store::DecisionRecord,
+    worker::{self, Problem},
+};
+
+const STAGES_SHOWN: u64 = 100;
+
+pub async fn page(
+    State(app): State<App>,
+    Named(problem): Named,
+    Params(view): Params<DataView>,
+) -> ApiResult<Page> {
+    let (spec, horizon) = (problem.snapshot().spec, view.horizon());
+    let drawn = app.inspect(&problem, move |engine, latest| {
+        let center = recommended(&spec, &latest.decision)?;
+        let picture = engine.picture(latest.decision.stage, &center, horizon);
+        Ok((latest, center, picture))
+    });
+    let drawn = drawn.await?;
+    let state = problem.snapshot();
+    let spec = &*state.spec;
+    let total = state.basis.observations;
+    let first = total.saturating_sub(view.rows());
+    let rows = (first, &app.store.observations(problem.id, first..total).await?[..]);
+
+    let Some((latest, center, picture)) = drawn else {
+        let waiting = html! {
+            section #decision .card.empty data-live {
+                h2 { "No decision yet" }
+                p { "It appears here as soon as the first stage ends. Rows go to " code { "POST /v1/problems/" (problem.name) "/observations" } "." }
+            }
+            (data::section(spec, &view, rows, None))
+        };
+        return Ok(frame(&problem, &state, 0, waiting));
+    };
+    let record = &latest.decision;
+    let after = record.stage.saturating_sub(STAGES_SHOWN);
+    let records = app.store.decisions(problem.id, after, record.stage - after).await?;
+    let past = records.iter().map(|record| Ok((record, shown::read(&record.body)?)));
+    let past: Vec<(&DecisionRecord, Decision)> = past.collect::<ApiResult<_>>()?;
+    let (decision, model): (Decision, Model) =
+        (shown::read(&record.body)?, shown::read(&latest.model)?);
+    let before = past.iter().rfind(|(earlier, _)| earlier.stage < record.stage);
+    let before = before.map(|(earlier, decision)| (decision, &earlier.basis));
+    let sentence = change::sentence(&spec.input.series, before, (&decision, &record.basis));
+
+    let picture = picture.map_err(|error| error.to_string());
+    let survey = picture.as_ref().and_then(|picture| picture.survey.as_ref());
+    let fit = picture.as_ref().ok().map(|picture| (picture, &decision, record.basis.observations));
+    let sections = html! {
+        (headline(spec, (record, &decision), &sentence, state.is_stale()))
+        (data::section(spec, &view, rows, fit))
+        (regimes::section(spec, &decision, &model))
+        (history::section(spec, &past))
+        (costs::section(spec, &center, survey))
+        (regimes::choices(spec, &decision, survey.ok()))
+        (what_if::form(&problem.name, spec, &center))
+    };
+    Ok(frame(&problem, &state, record.stage, sections))
+}
+
+fn frame(problem: &Problem, state: &worker::State, stage: u64, sections: Markup) -> Page {
+    let name = &problem.name;
+    let main = html! {
+        main #main data-shape=(stage.min(1)) data-stage=(stage) data-stream={ "/v1/problems/" (name) "/decisions/stream" } {
+            div.title {
+                h1 { (name) }
+                nav aria-label="This problem" {
+                    @if state.spec.simulator.get().replay().is_some() { a href={ "/problems/" (name) "/backtest" } { "Backtest" } }
+                    a href={ "/v1/problems/" (name) "/exports/decisions.csv" } { "Decisions as CSV" }
+                    a href={ "/v1/problems/" (name) } { "Spec" }
+                }
+            }
+            (status::section(name, state))
+            (sections)
+        }
+    };
+    layout::page(name, main)
+}
+
+fn headline(
+    spec: &Spec,
+    (record, decision): (&DecisionRecord, &Decision),
+    sentence: &str,
+    is_stale: bool,
+) -> Markup {
+    let objective = &decision.objective;
+    html! {
+        section #decision .card data-live {
+            h2 { "For the next period" }
+            dl.figures {
+                @for (name, amount) in &decision.action { div { dt { (name) } dd { (number(*amount)) } } }
+                @for (name, value) in &decision.decision { div { dt { (name) } dd { (words::value(value)) } } }
+                div.objective {
+                    dt { "expected " (words::objective(spec)) }
+                    dd { (number(objective.mean)) " " small { (percent(objective.level)) " interval " (number(objective.interval[0])) " to " (number(objective.interval[1])) } }
+                }
+            }
+            p.change { (prose(sentence)) }
+            @if let Some(cvar) = decision.cvar { p { "Over the worst regimes and parameters (CVaR), it is " b { (number(cvar)) } "." } }
+            @for constraint in &decision.constraints {
+                p { code { (constraint.output) } " is expected at " b { (number(constraint.mean)) } @if constraint.satisfied { ", within" } @else { ", outside" } " its limits." }
+            }
+            @for warning in &decision.warnings { p.notice.warn { "⚠ " (prose(warning)) } }
+            p.quiet {
+                "Stage " (record.stage) ", on " (count(record.basis.observations, "row")) ", at " (moment(record.decided_at)) "."
+                @if is_stale { " " b { "Newer data are not in it yet." } }
+            }
+        }
+    }
+}

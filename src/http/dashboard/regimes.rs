@@ -1,0 +1,93 @@
+//! The regimes, how they follow each other, and what each would call for.
+
+use maud::{Markup, html};
+
+use super::{
+    shown::{Decision, Model, regime_class},
+    words::{self, number, percent, prose},
+};
+use crate::{problem::Spec, stage::Survey};
+
+const MOST_SERIES: usize = 4;
+const MOST_VARIABLES: usize = 8;
+
+fn name(regime: usize) -> Markup {
+    html! { span class={ "key " (regime_class(regime)) } {} "Regime " (regime + 1) }
+}
+
+pub fn section(spec: &Spec, decision: &Decision, model: &Model) -> Markup {
+    let series = || spec.input.series.iter().take(MOST_SERIES);
+    html! {
+        section #regimes .card data-live {
+            h2 { "Regimes" }
+            p { (prose(&model.explanation)) }
+            div.columns {
+                div.scroll tabindex="0" { table {
+                    caption { "What each is like" }
+                    thead { tr {
+                        td {} @for name in series() { th scope="col" { "mean " (name) } }
+                        th scope="col" { "chance next period" }
+                    } }
+                    tbody { @for (index, regime) in decision.regimes.iter().enumerate() { tr {
+                        th scope="row" { (name(index)) }
+                        @for name in series() { td { (number(regime.mean(name))) } }
+                        td { progress class=(regime_class(index)) value=(regime.probability) aria-hidden="true" {} span.share { (percent(regime.probability)) } }
+                    } } }
+                } }
+                @if model.transition.len() > 1 { div.scroll tabindex="0" { table {
+                    caption { "What follows each" }
+                    thead { tr {
+                        td {} @for to in 1..=model.transition.len() { th scope="col" { "to " (to) } }
+                        th scope="col" { "periods it lasts" }
+                    } }
+                    tbody { @for (from, row) in model.transition.iter().enumerate() { tr {
+                        th scope="row" { (name(from)) }
+                        @for chance in row { td class={ "t" ((4.0 * chance).round()) } { (percent(*chance)) } }
+                        td { (number(1.0 / (1.0 - row[from]).max(1e-6))) }
+                    } } }
+                } } }
+            }
+        }
+    }
+}
+
+pub fn choices(spec: &Spec, decision: &Decision, survey: Option<&Survey>) -> Markup {
+    let choices = survey.map_or(&[][..], |survey| &survey.regimes);
+    let known = choices.iter().take(decision.regimes.len()).enumerate();
+    let known: Vec<_> =
+        known.filter_map(|(index, choice)| Some((index, choice.as_ref()?))).collect();
+    let objective = words::objective(spec);
+    html! {
+        section #choices .card data-live {
+            h2 { "If you knew the regime" }
+            @if decision.regimes.len() < 2 {
+                p.quiet { "The model sees one regime, so there is nothing to hedge." }
+            } @else if known.is_empty() && spec.path_length().is_some() {
+                p.quiet { "This problem is simulated on paths along which regimes switch, so no regime has a decision of its own." }
+            } @else if known.is_empty() {
+                p.quiet { "There are too few simulations to tell." }
+            } @else {
+                p { "The recommendation hedges between the regimes. These estimates are rougher than its own." }
+                div.scroll tabindex="0" { table {
+                    thead { tr {
+                        td {} @for variable in spec.decision.iter().take(MOST_VARIABLES) { th scope="col" { (variable.name) } }
+                        th scope="col" { "its " (objective) " there" }
+                        th scope="col" { "the hedge's " (objective) " there" }
+                    } }
+                    tbody {
+                        tr.lead {
+                            th scope="row" { "Hedged" }
+                            @for value in decision.decision.values().take(MOST_VARIABLES) { td { (words::value(value)) } }
+                            td {} td {}
+                        }
+                        @for (index, choice) in known { tr {
+                            th scope="row" { (name(index)) }
+                            @for value in spec.decision_json(&choice.decision).values().take(MOST_VARIABLES) { td { (words::value(value)) } }
+                            td { (number(choice.own)) } td { (number(choice.hedged)) }
+                        } }
+                    }
+                } }
+            }
+        }
+    }
+}
