@@ -10,13 +10,15 @@ use std::{
 };
 
 use serde_json::{Map, Value};
-use tokio::sync::{Mutex, watch};
+use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore, watch};
 
 use crate::{
+    access::Access,
     ingest::{Batch, Corrections, Rejection},
+    metrics::METRICS,
     problem::{FieldError, Spec},
     stage::{Engine, StageError},
-    store::{Appended, Basis, Corrected, DayChanges, Decided, Store, StoreError},
+    store::{Appended, Basis, Corrected, DayChanges, Decided, Keep, Store, StoreError},
     worker::{Backtests, Board, Problem, Scheduler, TurnError},
 };
 
@@ -49,7 +51,17 @@ pub enum ServiceError {
 type Result<T, E = ServiceError> = std::result::Result<T, E>;
 type Catalog = BTreeMap<String, Arc<Problem>>;
 
+pub struct Settings {
+    /// An admin token beside the stored ones.
+    pub token: Option<String>,
+    /// Whether everyone is let in, whatever tokens there are.
+    pub no_auth: bool,
+    pub cache_bytes: usize,
+    pub max_waiting: usize,
+}
+
 pub struct Service {
+    pub access: Access,
     pub store: Store,
     pub backtests: Backtests,
     scheduler: Arc<Scheduler>,
@@ -57,14 +69,16 @@ pub struct Service {
     /// Held while a problem is created, changed or deleted, so that memory and the database agree on the order.
     editing: Mutex<()>,
     stopping: watch::Sender<bool>,
+    /// The places of the requests that are held open, and how many there are.
+    waiting: (Arc<Semaphore>, usize),
 }
 
 impl Service {
     /// Opens the database and resumes every problem that has undecided inputs.
-    pub async fn open(path: &Path) -> Result<Arc<Self>> {
+    pub async fn open(path: &Path, settings: Settings) -> Result<Arc<Self>> {
         let store = Store::open(path).await?;
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
-        let scheduler = Scheduler::new(store.clone(), cores);
+        let scheduler = Scheduler::new(store.clone(), cores, settings.cache_bytes);
         let mut decisions = store.latest_decisions().await?;
         let mut catalog = Catalog::new();
         for record in store.problems().await? {
@@ -74,7 +88,18 @@ impl Service {
         }
         let (catalog, stopping) = (RwLock::new(catalog), watch::Sender::new(false));
         let (backtests, editing) = Default::default();
-        Ok(Arc::new(Self { store, backtests, scheduler, catalog, editing, stopping }))
+        let access = Access::new(store.clone(), settings.token.as_deref(), settings.no_auth);
+        let waiting = (Arc::new(Semaphore::new(settings.max_waiting)), settings.max_waiting);
+        Ok(Arc::new(Self {
+            access,
+            store,
+            backtests,
+            scheduler,
+            catalog,
+            editing,
+            stopping,
+            waiting,
+        }))
     }
 
     pub fn problem(&self, name: &str) -> Result<Arc<Problem>> {
@@ -158,11 +183,17 @@ impl Service {
         .await
     }
 
-    pub async fn append(self: Arc<Self>, problem: Arc<Problem>, batch: Batch) -> Result<Appended> {
+    pub async fn append(
+        self: Arc<Self>,
+        problem: Arc<Problem>,
+        batch: Batch,
+        keep: Keep<Appended>,
+    ) -> Result<Appended> {
         uncancellable(async move {
-            let appended = self.store.append(problem.id, batch).await;
+            let appended = self.store.append(problem.id, batch, keep).await;
             let appended =
                 appended.map_err(|error| gone_or(&problem, error))?.map_err(ServiceError::Rows)?;
+            METRICS.rows.inc_by(appended.accepted);
             self.revise(&problem, &appended.basis);
             Ok(appended)
         })
@@ -192,11 +223,12 @@ impl Service {
         self: Arc<Self>,
         problem: Arc<Problem>,
         corrections: Corrections,
+        keep: Keep<(u64, Basis)>,
     ) -> Result<Corrected> {
         uncancellable(async move {
             let corrected = self
                 .store
-                .correct(problem.id, corrections)
+                .correct(problem.id, corrections, keep)
                 .await
                 .map_err(|error| gone_or(&problem, error))?;
             if let Ok((_, basis)) = &corrected {
@@ -233,11 +265,31 @@ impl Service {
         });
     }
 
+    /// A place among the requests that are held open.
+    pub fn place(&self) -> Result<OwnedSemaphorePermit, TurnError> {
+        let (places, most) = &self.waiting;
+        places.clone().try_acquire_owned().map_err(|_| TurnError::Crowded(*most))
+    }
+
+    pub fn places_taken(&self) -> usize {
+        self.waiting.1 - self.waiting.0.available_permits()
+    }
+
     /// Waits, for at most `limit`, until the inputs stored now have been decided on.
-    pub async fn wait_for_decision(&self, problem: &Problem, limit: Duration) {
+    pub async fn wait_for_decision(
+        &self,
+        problem: &Problem,
+        limit: Duration,
+    ) -> Result<(), TurnError> {
+        let waiting = async {
+            let _place = (!limit.is_zero()).then(|| self.place()).transpose()?;
+            self.patience(limit).await;
+            Ok(())
+        };
         tokio::select! {
-            () = problem.settled() => {}
-            () = self.patience(limit) => {}
+            biased;
+            () = problem.settled() => Ok(()),
+            outcome = waiting => outcome,
         }
     }
 
@@ -257,6 +309,7 @@ impl Service {
         problem: &Problem,
         work: impl FnOnce(Engine, Decided) -> Result<T, StageError> + Send + 'static,
     ) -> Result<Option<T>, TurnError> {
+        let _place = self.place()?;
         self.scheduler.inspect(problem, work).await
     }
 
@@ -297,5 +350,5 @@ fn gone_or(problem: &Problem, error: StoreError) -> ServiceError {
 async fn uncancellable<T: Send + 'static>(
     work: impl Future<Output = Result<T>> + Send + 'static,
 ) -> Result<T> {
-    tokio::spawn(work).await.map_err(StoreError::from)?
+    tokio::spawn(work).await.map_err(|_| StoreError::Interrupted)?
 }

@@ -84,7 +84,7 @@ async fn feed(
         let body = Value::from_iter(rows).to_string();
         let batch =
             ingest::read(&state.spec, Format::Json, body.as_bytes(), Utc::now().timestamp_millis());
-        service.clone().append(problem.clone(), batch.map_err(ServiceError::Rows)?).await?;
+        service.clone().append(problem.clone(), batch.map_err(ServiceError::Rows)?, None).await?;
         tokio::time::sleep(PERIOD).await;
     }
 }

@@ -1,17 +1,20 @@
 //! The command line. Results go to standard output, logs to standard error.
 
 mod backtest;
+mod backup;
 mod demo;
 mod healthcheck;
 mod reading;
 mod serve;
 mod signal;
 mod study;
+mod token;
 mod worker;
 
 use std::{
     error::Error,
     io::{IsTerminal, stderr},
+    path::PathBuf,
     process::ExitCode,
 };
 
@@ -30,18 +33,46 @@ struct Cli {
     /// What to log: error, warn, info, debug, or a filter such as regimen=debug
     #[arg(long, global = true, env = "REGIMEN_LOG", default_value = "info", display_order = 100)]
     log: String,
+    /// How to log; json also has a line for each request
+    #[arg(
+        long,
+        global = true,
+        env = "REGIMEN_LOG_FORMAT",
+        default_value = "text",
+        display_order = 101
+    )]
+    log_format: LogFormat,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum LogFormat {
+    Text,
+    Json,
+}
+
+#[derive(clap::Args)]
+struct Database {
+    /// The SQLite file
+    #[arg(long, global = true, env = "REGIMEN_DB", default_value = "regimen.db")]
+    db: PathBuf,
 }
 
 #[derive(Subcommand)]
 enum Command {
     /// Run the service and its background worker
-    Serve(serve::Options),
+    Serve(Box<serve::Options>),
     /// Run your own simulator for a service
     Worker(worker::Options),
     /// Replay a file of past data, and compare the cost with that of simpler methods
     Backtest(Box<backtest::Options>),
     /// Repeat one of the papers' experiments
     Study(study::Options),
+    /// Make, list and revoke tokens
+    Token(token::Options),
+    /// Copy the database, also while it is served
+    Backup(backup::Backup),
+    /// Put a backup in the database's place, while the service is stopped
+    Restore(backup::Restore),
     /// Exit with 0 if a running service is ready, and with 1 if not
     Healthcheck(healthcheck::Options),
 }
@@ -49,15 +80,23 @@ enum Command {
 /// Runs the `regimen` command with the process's arguments.
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
-    tracing_subscriber::fmt()
+    let is_json = cli.log_format == LogFormat::Json;
+    let logs = tracing_subscriber::fmt()
         .with_env_filter(EnvFilter::new(cli.log))
         .with_writer(stderr)
-        .with_ansi(stderr().is_terminal())
+        .with_ansi(stderr().is_terminal() && !is_json)
         .with_target(false)
-        .log_internal_errors(false)
-        .init();
+        .log_internal_errors(false);
+    if is_json {
+        logs.json().flatten_event(true).with_span_list(false).init();
+    } else {
+        logs.init();
+    }
     let outcome = match cli.command {
-        Command::Serve(options) => serve::run(options),
+        Command::Serve(options) => serve::run(*options, is_json),
+        Command::Token(options) => block_on(token::run(options)),
+        Command::Backup(options) => block_on(backup::backup(options)),
+        Command::Restore(options) => block_on(backup::restore(options)),
         Command::Worker(options) => worker::run(options),
         Command::Backtest(options) => backtest::run(&options),
         Command::Study(options) => study::run(options),
@@ -66,8 +105,16 @@ pub fn run() -> ExitCode {
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error}");
+            if is_json {
+                tracing::error!("{error}");
+            } else {
+                eprintln!("error: {error}");
+            }
             ExitCode::FAILURE
         }
     }
+}
+
+fn block_on(work: impl Future<Output = Outcome>) -> Outcome {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
 }

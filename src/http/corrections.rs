@@ -1,6 +1,8 @@
 //! Late data and corrections, and the record of them.
 
-use axum::{Json, extract::State, http::StatusCode};
+use std::sync::Arc;
+
+use axum::{Extension, Json, extract::State, http::StatusCode};
 use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
@@ -9,12 +11,13 @@ use super::{
     App,
     error::{ApiError, ApiResult},
     extract::{Document, Name, Named, Params},
+    layers::Keyed,
     paging::Page,
 };
 use crate::{
     ingest::{self, Change, CorrectionRequest, Corrections, Fault, time},
     problem::{Cell, Observation},
-    store::CorrectionRecord,
+    store::{Basis, CorrectionRecord},
 };
 
 const REFUSAL: &str = "No row was changed";
@@ -66,19 +69,25 @@ pub struct CorrectionPage {
 pub async fn correct_rows(
     State(app): State<App>,
     Named(problem): Named,
+    keyed: Option<Extension<Arc<Keyed>>>,
     Document(body): Document,
 ) -> ApiResult<Json<CorrectionReceipt>> {
     let corrections = Corrections::read(&problem.snapshot().spec, &body)
         .map_err(|errors| ApiError::fields(REFUSAL, errors))?;
-    let corrected = app.correct(problem, corrections).await?;
-    let (changed, basis) = corrected.map_err(|errors| {
+    let receipt = |(changed, basis): &(u64, Basis)| CorrectionReceipt {
+        changed: *changed,
+        observations: basis.observations,
+    };
+    let corrected =
+        app.correct(problem, corrections, keyed.and_then(|keyed| keyed.keep(receipt))).await?;
+    let corrected = corrected.map_err(|errors| {
         ApiError::faults(
             StatusCode::CONFLICT,
             REFUSAL,
             errors.into_iter().map(Fault::from).collect(),
         )
     })?;
-    Ok(Json(CorrectionReceipt { changed, observations: basis.observations }))
+    Ok(Json(receipt(&corrected)))
 }
 
 /// List the changes to past rows, oldest first

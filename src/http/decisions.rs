@@ -5,7 +5,7 @@ use std::time::Duration;
 use axum::{
     Json,
     extract::State,
-    http::StatusCode,
+    http::{HeaderMap, StatusCode, header},
     response::{IntoResponse, Response},
 };
 use serde::{Deserialize, Serialize};
@@ -102,24 +102,39 @@ pub struct Wait {
 ///
 /// With `wait`, it answers as soon as a decision covers the rows and the state stored when the call arrived. At the time
 /// limit, or if that stage fails, it answers with the latest decision, marked stale.
-#[utoipa::path(get, path = "/v1/problems/{name}/decision", tag = "decisions", params(Name, Wait), responses(
-    (status = 200, description = "The latest decision.", body = ServedDecision),
+#[utoipa::path(get, path = "/v1/problems/{name}/decision", tag = "decisions", params(
+    Name, Wait, ("If-None-Match" = Option<String>, Header, description = "The `ETag` of the decision that you have."),
+), responses(
+    (status = 200, description = "The latest decision.", body = ServedDecision, headers(("ETag" = String))),
+    (status = 304, description = "It is the one that you have, and no more or less stale."),
     (status = 409, description = "There is no decision yet; `detail` says why.", headers(("Retry-After" = u32))),
 ))]
 pub async fn get_decision(
     State(app): State<App>,
     Named(problem): Named,
     Params(query): Params<Wait>,
+    headers: HeaderMap,
 ) -> ApiResult<Response> {
     if let Some(seconds) = query.wait {
-        app.wait_for_decision(&problem, wait_of(seconds)?).await;
+        app.wait_for_decision(&problem, wait_of(seconds)?).await?;
     }
     let state = problem.snapshot();
     if state.deleted {
         return Err(ServiceError::NotFound(problem.name.clone()).into());
     }
     let record = state.decision.as_ref().ok_or_else(|| not_yet("decision", &state))?;
-    Ok(Json(ServedDecision::of(record, &state)).into_response())
+    // The time tells it from the same stage of a namesake, or of a restored database.
+    let tag = format!("\"{}-{}-{}\"", record.stage, record.decided_at, u8::from(state.is_stale()));
+    let mut known = (headers.get_all(header::IF_NONE_MATCH).into_iter())
+        .flat_map(|tags| tags.to_str().unwrap_or_default().split(','))
+        .map(|known| known.trim().trim_start_matches("W/"));
+    let is_known = known.any(|known| known == tag || known == "*");
+    let headers = [(header::ETAG, tag.as_str()), (header::CACHE_CONTROL, "no-cache")];
+    Ok(if is_known {
+        (StatusCode::NOT_MODIFIED, headers).into_response()
+    } else {
+        (headers, Json(ServedDecision::of(record, &state))).into_response()
+    })
 }
 
 /// List the decisions, oldest first

@@ -85,10 +85,12 @@ impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let retry =
             self.retry_after.map(|seconds| [(header::RETRY_AFTER, HeaderValue::from(seconds))]);
+        let challenge = (self.status == 401).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
         let error = Arc::new(self);
         let headers = [(header::CONTENT_TYPE, PROBLEM_JSON)];
         // The extension lets the dashboard show the error as a page.
-        (error.status(), retry, headers, Extension(error.clone()), Json(error)).into_response()
+        (error.status(), retry, challenge, headers, Extension(error.clone()), Json(error))
+            .into_response()
     }
 }
 
@@ -126,6 +128,11 @@ impl From<TurnError> for ApiError {
                 format!("There is no answer: {reason}. Ask again after the next stage."),
             ),
             TurnError::Store(error) => error.into(),
+            TurnError::Crowded(_) => Self::new(
+                StatusCode::TOO_MANY_REQUESTS,
+                format!("{error}. Ask again later, or raise --max-waiting."),
+            )
+            .retry_after(1),
             TurnError::Stopping => Self::new(
                 StatusCode::SERVICE_UNAVAILABLE,
                 "The service is stopping. Ask again later.",
@@ -158,14 +165,7 @@ impl From<StoreError> for ApiError {
 
 impl From<BytesRejection> for ApiError {
     fn from(rejection: BytesRejection) -> Self {
-        match rejection.status() {
-            status @ StatusCode::PAYLOAD_TOO_LARGE => {
-                Self::new(status, "The body is too large. Send it in parts.")
-            }
-            status => {
-                Self::new(status, format!("{}. Send the request again.", rejection.body_text()))
-            }
-        }
+        Self::new(rejection.status(), format!("{}. Send the request again.", rejection.body_text()))
     }
 }
 

@@ -1,11 +1,6 @@
 //! A bike rack's event log in.
 
-use axum::{
-    Json,
-    body::Bytes,
-    extract::{State, rejection::BytesRejection},
-    http::HeaderMap,
-};
+use axum::{Json, body::Bytes, extract::State, http::HeaderMap};
 use chrono::Utc;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -72,9 +67,8 @@ pub async fn append_events(
     Named(problem): Named,
     Params(options): Params<LogOptions>,
     headers: HeaderMap,
-    body: Result<Bytes, BytesRejection>,
+    body: Bytes,
 ) -> ApiResult<Json<LogReceipt>> {
-    let body = body?;
     let format = format_of(&headers, &body)?;
     // Of two first logs, the second must see where the first has put the slots.
     let _deriving = problem.deriving.lock().await;
@@ -92,7 +86,7 @@ pub async fn append_events(
     drop(body);
 
     let ignored_columns = std::mem::take(&mut derived.batch.ignored_columns);
-    let appended = app.append(problem.clone(), derived.batch).await?;
+    let appended = app.append(problem.clone(), derived.batch, None).await?;
     Ok(Json(LogReceipt {
         accepted: appended.accepted,
         observations: appended.basis.observations,

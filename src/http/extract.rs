@@ -70,8 +70,8 @@ impl FromRequest<App> for Document {
 }
 
 pub fn unreadable(error: &serde_json::Error) -> ApiError {
-    ApiError::new(
-        StatusCode::BAD_REQUEST,
-        format!("The body is not valid JSON: {error}. Send one JSON object."),
-    )
+    let cause =
+        error.to_string().replace("recursion limit exceeded", "it is nested 128 deep or more");
+    let detail = format!("The body is not valid JSON: {cause}. Send one JSON object.");
+    ApiError::new(StatusCode::BAD_REQUEST, detail)
 }

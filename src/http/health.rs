@@ -1,10 +1,13 @@
-//! Probes for supervisors. They need no token.
+//! Probes and metrics, for supervisors.
 
-use axum::{Json, extract::State};
+use axum::{Json, extract::State, http::header, response::IntoResponse};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{App, error::ApiResult};
+use crate::{metrics::METRICS, worker::Phase};
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 #[derive(Serialize, ToSchema)]
 pub struct Health {
@@ -24,6 +27,31 @@ pub async fn healthz() -> Json<Health> {
     (status = 503, description = "The database cannot be read."),
 ))]
 pub async fn readyz(State(app): State<App>) -> ApiResult<Json<Health>> {
-    app.store.ping().await?;
+    app.store.size().await?;
     Ok(healthz().await)
+}
+
+/// Read the metrics, for Prometheus
+#[utoipa::path(get, path = "/metrics", tag = "operations", responses(
+    (status = 200, description = "The metrics.", content_type = "application/openmetrics-text"),
+))]
+pub async fn metrics(State(app): State<App>) -> impl IntoResponse {
+    let states: Vec<_> =
+        app.problems("", usize::MAX).iter().map(|problem| problem.snapshot()).collect();
+    let phases: Vec<Phase> = states.iter().map(|state| state.status().state).collect();
+    for phase in Phase::ALL {
+        let name = serde_json::json!(phase).as_str().unwrap_or_default().to_owned();
+        let count = phases.iter().filter(|found| **found == phase).count();
+        METRICS.problems.get_or_create(&[("state", name)]).set(count as i64);
+    }
+    METRICS.stale_problems.set(states.iter().filter(|state| state.is_stale()).count() as i64);
+    METRICS.waiting_requests.set(app.places_taken() as i64);
+    // The other figures matter most when the database fails.
+    if let Ok(bytes) = app.store.size().await {
+        METRICS.database_bytes.set(bytes);
+    }
+    let mut text = String::new();
+    // Writing to a string cannot fail.
+    let _ = prometheus_client::encoding::text::encode(&mut text, &METRICS.registry);
+    ([(header::CONTENT_TYPE, OPEN_METRICS)], text)
 }

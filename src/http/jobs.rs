@@ -5,7 +5,7 @@ use std::time::Duration;
 use axum::{
     Json,
     body::Bytes,
-    extract::{FromRequestParts, Path, State, rejection::BytesRejection},
+    extract::{FromRequestParts, Path, State},
     http::{StatusCode, request::Parts},
 };
 use serde::{Deserialize, Serialize};
@@ -143,6 +143,7 @@ pub async fn claim_jobs(
     );
     checks.finish().map_err(invalid)?;
 
+    let _place = (wait > 0.0).then(|| app.place()).transpose()?;
     let give_up = app.patience(Duration::from_secs_f64(wait));
     let offers = app.board().claim(&claim.simulator, max, &lease, give_up).await;
     let show = |Offer { id, problem, job }| ClaimedJob {
@@ -181,9 +182,9 @@ pub async fn renew_lease(State(app): State<App>, id: JobId) -> ApiResult<Json<Re
 pub async fn send_result(
     State(app): State<App>,
     id: JobId,
-    body: Result<Bytes, BytesRejection>,
+    body: Bytes,
 ) -> ApiResult<Json<ResultReceipt>> {
-    let detail = match app.board().report(id, report::read(id, &body?)?).await? {
+    let detail = match app.board().report(id, report::read(id, &body)?).await? {
         Verdict::Accepted => None,
         Verdict::Repeated => Some("The job, or this try of it, has its outcome already."),
         Verdict::Withdrawn => Some("The job's stage has ended."),

@@ -1,6 +1,5 @@
 //! The routes. Each is registered once, which gives both its handler and its place in the OpenAPI document.
 
-mod auth;
 mod corrections;
 mod dashboard;
 mod decisions;
@@ -11,6 +10,7 @@ mod export;
 mod extract;
 mod health;
 mod jobs;
+mod layers;
 mod model;
 mod observations;
 mod openapi;
@@ -23,7 +23,8 @@ mod stream;
 
 use std::sync::Arc;
 
-use axum::{Router, extract::DefaultBodyLimit, middleware};
+use axum::{Router, middleware};
+pub use layers::Settings;
 use utoipa_axum::{router::OpenApiRouter, routes};
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
@@ -31,31 +32,21 @@ use crate::service::Service;
 
 type App = Arc<Service>;
 
-/// The whole HTTP interface. With a `token`, the routes under `/v1` require it.
-pub fn router(service: App, token: Option<String>) -> Router {
-    let (mut router, document) = documented_routes();
+/// The whole HTTP interface.
+pub fn router(service: App, settings: Settings) -> Router {
+    let layers = layers::Layers::new(&service, settings);
+    let (api, document) = documented_routes();
     // With no validator, the page fetches nothing from outside.
     let docs = SwaggerUi::new("/docs")
         .url("/openapi.json", document)
         .config(Config::default().validator_url("none"));
-    router = router
-        .merge(docs)
-        .merge(dashboard::routes())
-        .fallback(error::no_route)
-        .method_not_allowed_fallback(error::wrong_method);
-    if let Some(token) = token {
-        router =
-            router.layer(middleware::from_fn_with_state(Arc::from(token), auth::require_token));
-    }
-    router.with_state(service)
+    let api = api.merge(docs).fallback(error::no_route);
+    let [api, pages] = [api, dashboard::routes()]
+        .map(|routes| layers.around(routes.method_not_allowed_fallback(error::wrong_method)));
+    api.merge(pages.layer(middleware::map_response(dashboard::finish))).with_state(service)
 }
 
 fn documented_routes() -> (Router<App>, utoipa::openapi::OpenApi) {
-    let uploads = OpenApiRouter::new()
-        .routes(routes!(observations::append_observations, observations::list_observations))
-        .routes(routes!(events::append_events))
-        .routes(routes!(jobs::send_result))
-        .layer(DefaultBodyLimit::max(observations::MAX_BODY_BYTES));
     let (router, document) = OpenApiRouter::with_openapi(openapi::base())
         .routes(routes!(problems::list_problems))
         .routes(routes!(
@@ -64,7 +55,9 @@ fn documented_routes() -> (Router<App>, utoipa::openapi::OpenApi) {
             problems::change_problem,
             problems::delete_problem
         ))
-        .merge(uploads)
+        .routes(routes!(problems::cancel_stage))
+        .routes(routes!(observations::append_observations, observations::list_observations))
+        .routes(routes!(events::append_events))
         .routes(routes!(state::report_state, state::get_state, state::delete_state))
         .routes(routes!(
             special_days::mark_special_days,
@@ -82,6 +75,8 @@ fn documented_routes() -> (Router<App>, utoipa::openapi::OpenApi) {
         .routes(routes!(evaluations::evaluate_decision))
         .routes(routes!(jobs::claim_jobs))
         .routes(routes!(jobs::renew_lease))
+        .routes(routes!(jobs::send_result))
+        .routes(routes!(health::metrics))
         .routes(routes!(health::healthz))
         .routes(routes!(health::readyz))
         .split_for_parts();

@@ -1,9 +1,11 @@
 //! Rows in, and rows back out as they were understood.
 
+use std::sync::Arc;
+
 use axum::{
-    Json,
+    Extension, Json,
     body::Bytes,
-    extract::{FromRequest, Request, State},
+    extract::State,
     http::{HeaderMap, StatusCode, header},
 };
 use chrono::Utc;
@@ -15,14 +17,14 @@ use super::{
     App,
     error::{ApiError, ApiResult},
     extract::{Name, Named, Params},
+    layers::Keyed,
     paging::Page,
 };
 use crate::{
     ingest::{self, Batch, Format, Options, Reading},
+    store::Appended,
     worker::Problem,
 };
-
-pub const MAX_BODY_BYTES: usize = 128 << 20;
 
 /// A body up to this size is read in less time than it takes to hand it to another thread.
 const INLINE_BYTES: usize = 4096;
@@ -131,19 +133,12 @@ pub async fn append_observations(
     State(app): State<App>,
     Named(problem): Named,
     Params(query): Params<Vec<(String, String)>>,
+    keyed: Option<Extension<Arc<Keyed>>>,
     headers: HeaderMap,
-    request: Request,
+    body: Bytes,
 ) -> ApiResult<Json<Receipt>> {
     let (options, is_dry_run) = options_of(&query)
         .map_err(|detail| ApiError::new(StatusCode::BAD_REQUEST, detail + "."))?;
-    let stated =
-        headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
-    if stated > Some(MAX_BODY_BYTES) {
-        let detail =
-            format!("The body is larger than {} MiB. Send it in parts.", MAX_BODY_BYTES >> 20);
-        return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
-    }
-    let body = Bytes::from_request(request, &app).await?;
     let format = format_of(&headers, &body)?;
     let spec = problem.snapshot().spec;
     let read = || ingest::read_with(&spec, format, &body, &options, Utc::now().timestamp_millis());
@@ -157,8 +152,7 @@ pub async fn append_observations(
     }
     let (ignored_columns, read) =
         (std::mem::take(&mut batch.ignored_columns), batch.reading.take());
-    let appended = app.append(problem, batch).await?;
-    Ok(Json(Receipt {
+    let receipt = move |appended: &Appended| Receipt {
         accepted: appended.accepted,
         observations: appended.basis.observations,
         skipped: appended.skipped,
@@ -166,7 +160,9 @@ pub async fn append_observations(
         state_accepted: appended.state_accepted,
         read,
         dry_run: None,
-    }))
+    };
+    let keep = keyed.and_then(|keyed| keyed.keep(receipt.clone()));
+    Ok(Json(receipt(&app.append(problem, batch, keep).await?)))
 }
 
 /// The options for reading, and whether this is a dry run.

@@ -1,16 +1,21 @@
 //! The parts of the OpenAPI document that no single route declares.
 
+use axum::http::Method;
 use serde_json::Value;
 use utoipa::{
     OpenApi,
     openapi::{
-        self, Content, Ref, RefOr, Response,
-        path::Operation,
+        self, Content, ObjectBuilder, Ref, RefOr, Response, Type,
+        path::{Operation, ParameterBuilder, ParameterIn},
         security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme},
     },
 };
 
-use super::error::{ApiError, PROBLEM_JSON};
+use super::{
+    error::{ApiError, PROBLEM_JSON},
+    layers::{role_for, takes_key},
+};
+use crate::access::Role;
 
 #[derive(OpenApi)]
 #[openapi(info(title = "Regimen"), components(schemas(ApiError)))]
@@ -24,7 +29,7 @@ pub fn example_spec() -> Value {
     serde_json::from_str(include_str!("../../examples/inventory.json")).unwrap_or_default()
 }
 
-/// Adds the token and the errors that routes share, and gives every error its body.
+/// Adds the role, the key and the errors that routes share, and gives every error its body.
 pub fn complete(mut document: openapi::OpenApi) -> openapi::OpenApi {
     document.info.license = None;
     document.info.contact = None;
@@ -32,11 +37,22 @@ pub fn complete(mut document: openapi::OpenApi) -> openapi::OpenApi {
     components
         .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
     for (path, item) in &mut document.paths.paths {
-        let operations =
-            [&mut item.get, &mut item.put, &mut item.post, &mut item.patch, &mut item.delete];
-        for operation in operations.into_iter().flatten() {
-            if path.starts_with("/v1") {
-                add_shared_answers(operation, path.contains("{name}"));
+        let operations = [
+            (Method::GET, &mut item.get),
+            (Method::PUT, &mut item.put),
+            (Method::POST, &mut item.post),
+            (Method::PATCH, &mut item.patch),
+            (Method::DELETE, &mut item.delete),
+        ];
+        for (method, operation) in operations {
+            let Some(operation) = operation else { continue };
+            if let Some(role) = role_for(&method, path) {
+                add_shared_parts(
+                    operation,
+                    role,
+                    path.contains("{name}"),
+                    takes_key(&method, path),
+                );
             }
             for (status, response) in &mut operation.responses.responses {
                 if let (true, RefOr::T(response)) = (status.starts_with(['4', '5']), response) {
@@ -49,20 +65,40 @@ pub fn complete(mut document: openapi::OpenApi) -> openapi::OpenApi {
     document
 }
 
-fn add_shared_answers(operation: &mut Operation, names_problem: bool) {
-    // The empty requirement says that a service started without a token asks for none.
-    operation.security =
-        Some(vec![SecurityRequirement::new("token", [""; 0]), SecurityRequirement::default()]);
+fn add_shared_parts(operation: &mut Operation, role: Role, names_problem: bool, takes_key: bool) {
+    // The empty requirement says that an open service asks for no token.
+    operation.security = Some(vec![
+        SecurityRequirement::new("token", [role.name()]),
+        SecurityRequirement::default(),
+    ]);
+    if takes_key {
+        let key = ParameterBuilder::new()
+            .name("Idempotency-Key")
+            .parameter_in(ParameterIn::Header)
+            .schema(Some(ObjectBuilder::new().schema_type(Type::String).min_length(Some(1)).max_length(Some(255))))
+            .description(Some(
+                "For 24 hours, a repeat of the request gets the first answer and changes nothing. It gets 409 while the \
+                 first is running, and another request under the same key gets 422.",
+            ));
+        operation.parameters.get_or_insert_default().push(key.build().into());
+    }
     let creates = operation.responses.responses.contains_key("201");
+    let has_body = operation.request_body.is_some();
     let answers = [
-        (true, "400", "The path, the query or the body cannot be read."),
-        (true, "401", "The service has a token, and the request lacks it."),
+        (true, "400", "The path, the query, a header or the body cannot be read."),
+        (true, "401", "The token is missing, wrong or revoked."),
+        (true, "403", "The token lacks the role, or the request is another site's."),
         (names_problem && !creates, "404", "There is no such problem."),
-        (operation.request_body.is_some(), "413", "The body is too large."),
-        (true, "503", "The database failed."),
+        (has_body, "408", "The body stopped arriving."),
+        (takes_key, "409", "A request with this key is running."),
+        (has_body, "413", "The body is too large."),
+        (takes_key, "422", "The key was used for another request."),
+        (true, "429", "There are too many requests, or too many that wait."),
+        (true, "503", "The database failed, or its disk is full."),
     ];
     for (_, status, description) in answers.into_iter().filter(|(applies, ..)| *applies) {
-        operation.responses.responses.insert(status.to_owned(), Response::new(description).into());
+        let entry = operation.responses.responses.entry(status.to_owned());
+        entry.or_insert_with(|| Response::new(description).into());
     }
 }
 

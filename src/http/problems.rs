@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::{
     App,
-    error::ApiResult,
+    error::{ApiError, ApiResult},
     extract::{Document, Name, Named, Params},
     openapi::example_spec,
     paging::Page,
@@ -137,4 +137,19 @@ pub async fn change_problem(
 pub async fn delete_problem(State(app): State<App>, Name { name }: Name) -> ApiResult<StatusCode> {
     app.delete(name).await?;
     Ok(StatusCode::NO_CONTENT)
+}
+
+/// Cancel the queued or running stage
+///
+/// It ends at its next simulator call, as a failed stage, and the last decision is still served. The next row, state
+/// or `PATCH` starts another.
+#[utoipa::path(delete, path = "/v1/problems/{name}/stage", tag = "problems", params(Name), responses(
+    (status = 202, description = "The stage is ending, unless it had already decided."),
+    (status = 409, description = "No stage is queued or running."),
+))]
+pub async fn cancel_stage(Named(problem): Named) -> ApiResult<StatusCode> {
+    problem.cancel_stage().then_some(StatusCode::ACCEPTED).ok_or_else(|| {
+        let status = problem.snapshot().status().detail;
+        ApiError::new(StatusCode::CONFLICT, format!("There is no stage to cancel. {status}"))
+    })
 }

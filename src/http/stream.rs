@@ -3,6 +3,7 @@
 use std::{collections::VecDeque, convert::Infallible, sync::Arc, time::Duration};
 
 use axum::{
+    Extension,
     extract::State,
     http::{HeaderMap, StatusCode},
     response::{
@@ -13,7 +14,10 @@ use axum::{
 use futures_util::{StreamExt, stream};
 use serde::Deserialize;
 use serde_json::json;
-use tokio::{sync::watch, time::timeout};
+use tokio::{
+    sync::{OwnedSemaphorePermit, watch},
+    time::timeout,
+};
 use utoipa::IntoParams;
 
 use super::{
@@ -21,8 +25,12 @@ use super::{
     decisions::{ServedDecision, wait_of},
     error::{ApiError, ApiResult},
     extract::{Name, Named, Params},
+    layers::Caller,
 };
-use crate::worker::{self, Problem};
+use crate::{
+    access::Verdict,
+    worker::{self, Problem},
+};
 
 /// Progress and the presence of workers change without waking anyone, so they are looked at this often.
 const GLANCE: Duration = Duration::from_millis(500);
@@ -52,6 +60,7 @@ pub async fn stream_decisions(
     State(app): State<App>,
     Named(problem): Named,
     Params(query): Params<StreamQuery>,
+    Extension(caller): Extension<Caller>,
     headers: HeaderMap,
 ) -> ApiResult<Response> {
     let limit = query.wait.map_or(Ok(Duration::MAX), wait_of)?;
@@ -66,6 +75,8 @@ pub async fn stream_decisions(
     let after = resumed.transpose()?.or(query.after).filter(|after| *after <= latest);
     let mut follower = Follower {
         app: app.clone(),
+        caller,
+        _place: app.place()?,
         changes: problem.state.subscribe(),
         problem,
         stage: after.unwrap_or(latest.saturating_sub(1)),
@@ -89,6 +100,8 @@ pub async fn stream_decisions(
 
 struct Follower {
     app: App,
+    caller: Caller,
+    _place: OwnedSemaphorePermit,
     problem: Arc<Problem>,
     changes: watch::Receiver<worker::State>,
     /// The latest stage and status that were put into `ready`.
@@ -99,11 +112,14 @@ struct Follower {
 }
 
 impl Follower {
-    /// A fault ends the stream, which the client then resumes.
+    /// A revoked token ends the stream. So does a fault, after which the client resumes it.
     async fn next(&mut self) -> Option<Event> {
         while self.ready.is_empty() && !self.is_deleted {
             if self.stage >= self.problem.snapshot().stage() {
                 let _ = timeout(GLANCE, self.changes.changed()).await;
+            }
+            if matches!(self.app.access.judge(self.caller.token).await.ok()?, Verdict::Unknown) {
+                return None;
             }
             self.look().await.ok()?;
         }

@@ -65,12 +65,12 @@ impl Batch {
             let detail = match stored.binary_search_by_key(&row.at, |old| old.at) {
                 Ok(index) if stored[index].cells == row.cells => continue,
                 Ok(index) => format!(
-                    "{} is already stored as {}, and this row changes it; send it as stored or leave it out",
+                    "{} is already stored as {}, and this row changes it; leave it out, or change it at /corrections",
                     time::shortest(at),
                     values(&stored[index]),
                 ),
                 Err(_) => format!(
-                    "{} is out of order, since rows up to {} are stored; send only later ones",
+                    "{} is out of order, since rows up to {} are stored; send only later ones, or insert it at /corrections",
                     time::shortest(at),
                     time::shortest(latest),
                 ),

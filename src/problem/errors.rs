@@ -8,6 +8,7 @@ use serde_path_to_error::Segment;
 
 /// Larger numbers overflow when they are squared and summed.
 pub const LARGEST_NUMBER: f64 = 1e100;
+const MAX_DEPTH: usize = 120;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct FieldError {
@@ -88,6 +89,22 @@ impl Checks {
             self.require(printable && name.chars().count() <= 128, &pointer(index), rule);
             self.require(seen.insert(name), &pointer(index), format!("`{name}` is listed twice"));
         }
+    }
+
+    /// What is stored gets wrapped in other documents, and must still be within the parser's depth of 128.
+    pub fn nesting(&mut self, pointer: &str, value: &Value) {
+        fn depth(value: &Value) -> usize {
+            match value {
+                Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+                Value::Object(fields) => 1 + fields.values().map(depth).max().unwrap_or(0),
+                _ => 0,
+            }
+        }
+        self.require(
+            depth(value) <= MAX_DEPTH,
+            pointer,
+            format!("must be nested at most {MAX_DEPTH} deep"),
+        );
     }
 
     /// Reports a name that is none of the `known` ones, and suggests the nearest.

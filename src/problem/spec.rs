@@ -78,6 +78,7 @@ impl Spec {
     pub fn parse_state(&self, state: &Value) -> Result<Map<String, Value>, Vec<FieldError>> {
         let fields = parse_at("/state", state)?;
         let mut checks = Checks::default();
+        checks.nesting("/state", state);
         self.simulator.get().read_state(&self.input, state, &mut checks);
         checks.finish().map(|()| fields)
     }

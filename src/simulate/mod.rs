@@ -18,7 +18,8 @@ pub use record::{
 pub use replay::Replay;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use utoipa::ToSchema;
+use utoipa::openapi::{ObjectBuilder, OneOfBuilder, RefOr, Schema, Type};
+use utoipa::{PartialSchema, ToSchema};
 
 use crate::input::{Paths, Source};
 use crate::math::random::Rng;
@@ -178,13 +179,36 @@ fn require_one_series(input: &InputSpec, checks: &mut Checks) {
     );
 }
 
+/// The settings allow no other field, so `kind` must go among them and not, as a derived schema has it, beside them.
+fn with_kind(kind: &str, mut settings: RefOr<Schema>) -> RefOr<Schema> {
+    if let RefOr::T(Schema::Object(object)) = &mut settings {
+        let name = ObjectBuilder::new().schema_type(Type::String).enum_values(Some([kind]));
+        object.properties.insert("kind".to_owned(), name.into());
+        object.required.push("kind".to_owned());
+        object.title = Some(kind.to_owned());
+    }
+    settings
+}
+
 macro_rules! register {
     ($($kind:literal => $variant:ident($settings:ty)),* $(,)?) => {
         /// The model that prices a decision, with its settings.
-        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
         #[serde(tag = "kind")]
         pub enum SimulatorSpec {
             $(#[serde(rename = $kind)] $variant($settings)),*
+        }
+
+        impl PartialSchema for SimulatorSpec {
+            fn schema() -> RefOr<Schema> {
+                OneOfBuilder::new()$(.item(with_kind($kind, <$settings>::schema())))*.into()
+            }
+        }
+
+        impl ToSchema for SimulatorSpec {
+            fn schemas(schemas: &mut Vec<(String, RefOr<Schema>)>) {
+                $(<$settings>::schemas(schemas);)*
+            }
         }
 
         impl SimulatorSpec {

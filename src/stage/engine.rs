@@ -8,7 +8,7 @@ use super::{Stage, StageError};
 use crate::input::{self, Belief, Fit, History, InputModel};
 use crate::math::random::stream;
 use crate::optimize::{self, Memory, Task};
-use crate::problem::{Checks, Exploration, Observation, Spec};
+use crate::problem::{Cell, Checks, Exploration, Observation, Spec};
 use crate::simulate::{Simulation, State};
 
 /// Starts each checkpoint. Raise it whenever the layout or the meaning of one changes.
@@ -59,6 +59,13 @@ impl Engine {
     pub fn checkpoint(&self) -> Vec<u8> {
         postcard::to_stdvec(&(CHECKPOINT_VERSION, &self.input, &self.memory, self.correction))
             .unwrap_or_default()
+    }
+
+    /// About how many bytes it takes, given its checkpoint. Its many small vectors take more room than their numbers,
+    /// and its rows may have room to double.
+    pub fn footprint(&self, checkpoint: &[u8]) -> usize {
+        let row = self.spec.input.series.len() * size_of::<Cell>() + size_of::<Option<i64>>();
+        3 * checkpoint.len() + 2 * self.history.len() * row
     }
 
     /// `None` if the checkpoint is from another version.

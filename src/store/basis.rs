@@ -83,15 +83,16 @@ impl Store {
         id: ProblemId,
         fields: Option<Map<String, Value>>,
     ) -> Result<Basis> {
-        self.write(move |connection| {
-            Box::pin(async move {
-                let mut basis = Basis::load(connection, id).await?;
-                if basis.report(fields) {
-                    basis.revise(connection, id).await?;
-                }
-                Ok(basis)
+        self.writer
+            .write(move |connection| {
+                Box::pin(async move {
+                    let mut basis = Basis::load(connection, id).await?;
+                    if basis.report(fields) {
+                        basis.revise(connection, id).await?;
+                    }
+                    Ok(basis)
+                })
             })
-        })
-        .await
+            .await
     }
 }

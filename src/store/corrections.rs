@@ -4,7 +4,7 @@ use chrono::Utc;
 use sqlx::SqliteConnection;
 
 use super::{
-    Basis, ProblemId, Result, Store,
+    Basis, Keep, ProblemId, Result, Store, answers,
     observations::{StoredCell, insert_rows, rows_in},
     signed,
 };
@@ -34,8 +34,15 @@ fn convert<A, B>(
 
 impl Store {
     /// Makes all the changes or none.
-    pub async fn correct(&self, id: ProblemId, corrections: Corrections) -> Result<Corrected> {
-        self.write(move |connection| Box::pin(correct(connection, id, corrections))).await
+    pub async fn correct(
+        &self,
+        id: ProblemId,
+        corrections: Corrections,
+        keep: Keep<(u64, Basis)>,
+    ) -> Result<Corrected> {
+        self.writer
+            .write(move |connection| Box::pin(correct(connection, id, corrections, keep)))
+            .await
     }
 
     /// The key of the latest change, or 0. While it stays the same, rows are only appended.
@@ -77,6 +84,7 @@ async fn correct(
     connection: &mut SqliteConnection,
     id: ProblemId,
     corrections: Corrections,
+    keep: Keep<(u64, Basis)>,
 ) -> Result<Corrected> {
     let mut basis = Basis::load(connection, id).await?;
     let (date, position) = corrections.earliest();
@@ -108,8 +116,10 @@ async fn correct(
             .bind(Utc::now().timestamp_millis())
             .bind(corrections.reason)
             .bind(serde_json::to_string(&documents.collect::<Result<Vec<_>, _>>()?)?)
-            .execute(connection)
+            .execute(&mut *connection)
             .await?;
     }
-    Ok(Ok((changed, basis)))
+    let corrected = (changed, basis);
+    answers::keep(connection, keep, &corrected).await?;
+    Ok(Ok(corrected))
 }

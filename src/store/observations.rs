@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use sqlx::SqliteConnection;
 
-use super::{Basis, ProblemId, Result, Store, signed};
+use super::{Basis, Keep, ProblemId, Result, Store, answers, signed};
 use crate::{
     ingest::{Batch, Rejection},
     problem::{Cell, Observation},
@@ -24,8 +24,13 @@ pub struct Appended {
 
 impl Store {
     /// Appends the rows of `batch` that are new and takes its state, or does nothing if one of them contradicts what is stored.
-    pub async fn append(&self, id: ProblemId, batch: Batch) -> Result<Result<Appended, Rejection>> {
-        self.write(move |connection| Box::pin(append(connection, id, batch))).await
+    pub async fn append(
+        &self,
+        id: ProblemId,
+        batch: Batch,
+        keep: Keep<Appended>,
+    ) -> Result<Result<Appended, Rejection>> {
+        self.writer.write(move |connection| Box::pin(append(connection, id, batch, keep))).await
     }
 
     pub async fn observations(
@@ -37,11 +42,18 @@ impl Store {
     }
 
     pub async fn has_dated_rows(&self, id: ProblemId) -> Result<bool> {
-        let select = sqlx::query_scalar(
-            "SELECT EXISTS (SELECT 1 FROM observations WHERE problem_id = ? AND at IS NOT NULL)",
-        );
-        Ok(select.bind(id).fetch_one(&self.readers).await?)
+        Ok(latest_date(&self.readers, id).await?.is_some())
     }
+}
+
+async fn latest_date(
+    database: impl sqlx::SqliteExecutor<'_>,
+    id: ProblemId,
+) -> Result<Option<i64>> {
+    let select = sqlx::query_scalar(
+        "SELECT max(at) FROM observations WHERE problem_id = ? AND at IS NOT NULL",
+    );
+    Ok(select.bind(id).fetch_one(database).await?)
 }
 
 pub(super) async fn rows_in(
@@ -85,14 +97,11 @@ async fn append(
     connection: &mut SqliteConnection,
     id: ProblemId,
     mut batch: Batch,
+    keep: Keep<Appended>,
 ) -> Result<Result<Appended, Rejection>> {
     let mut basis = Basis::load(connection, id).await?;
-    let latest: Option<i64> = sqlx::query_scalar(
-        "SELECT max(at) FROM observations WHERE problem_id = ? AND at IS NOT NULL",
-    )
-    .bind(id)
-    .fetch_one(&mut *connection)
-    .await?;
+    let latest =
+        if batch.span().is_some() { latest_date(&mut *connection, id).await? } else { None };
     // A request that is repeated after later ones must not bring its state back.
     let is_current = batch.span().is_none_or(|(_, last)| Some(last) >= latest);
     let state = batch.state.take();
@@ -122,7 +131,9 @@ async fn append(
     if accepted > 0 || has_new_state {
         basis.revise(connection, id).await?;
     }
-    Ok(Ok(Appended { accepted, skipped: sent - accepted, state_accepted, basis }))
+    let appended = Appended { accepted, skipped: sent - accepted, state_accepted, basis };
+    answers::keep(connection, keep, &appended).await?;
+    Ok(Ok(appended))
 }
 
 #[derive(Serialize, Deserialize)]

@@ -57,6 +57,7 @@ impl Store {
             .bind(serde_json::to_string(&spec)?)
             .bind(created_at);
         let done = self
+            .writer
             .write(|connection| Box::pin(async move { Ok(insert.execute(connection).await?) }))
             .await?;
         Ok(ProblemRecord {
@@ -78,9 +79,12 @@ impl Store {
         self.write_all(vec![update]).await
     }
 
-    /// Removes the problem with its observations, simulations and decisions.
+    /// Removes the problem with its observations, simulations and decisions. Its keys are freed for a namesake.
     pub async fn delete_problem(&self, id: ProblemId) -> Result<()> {
         let delete = sqlx::query("DELETE FROM problems WHERE id = ?").bind(id);
-        self.write_all(vec![delete]).await
+        let answers = sqlx::query(
+            "DELETE FROM answers WHERE problem = (SELECT name FROM problems WHERE id = ?)",
+        );
+        self.write_all(vec![answers.bind(id), delete]).await
     }
 }

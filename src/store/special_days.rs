@@ -26,7 +26,7 @@ impl Store {
         id: ProblemId,
         changes: DayChanges,
     ) -> Result<Result<Basis, String>> {
-        self.write(move |connection| Box::pin(mark(connection, id, changes))).await
+        self.writer.write(move |connection| Box::pin(mark(connection, id, changes))).await
     }
 }
 

@@ -6,7 +6,7 @@ use chrono::Utc;
 use serde_json::{Map, Value};
 use sqlx::{Row, sqlite::SqliteRow};
 
-use super::{Basis, ProblemId, Result, Statement, Store, jobs, signed};
+use super::{Basis, DELETED_AT_ONCE, ProblemId, Result, Statement, Store, jobs, signed};
 use crate::stage::{Simulation, StageResult};
 
 /// A decision as it was made. The body stays a document, so that those of older versions are served unchanged.
@@ -60,7 +60,7 @@ pub struct StageRecord {
     decision: DecisionRecord,
     simulations: String,
     model: String,
-    checkpoint: Vec<u8>,
+    pub checkpoint: Vec<u8>,
 }
 
 impl StageRecord {
@@ -175,6 +175,20 @@ impl Store {
         .fetch_all(&self.readers)
         .await?;
         rows.iter().rev().map(|body| Ok(serde_json::from_str(body)?)).collect()
+    }
+
+    /// Deletes the simulations of the stages that were decided `before`, but for the latest `kept` good ones.
+    pub async fn forget_simulations(&self, id: ProblemId, before: i64, kept: u64) -> Result<()> {
+        // Stages rise with the keys, so the old simulations are the first ones.
+        let delete = "DELETE FROM simulations WHERE id IN (
+            SELECT id FROM (SELECT id, stage FROM simulations WHERE problem_id = ?1 ORDER BY id LIMIT ?4) AS oldest
+            WHERE (SELECT decided_at FROM decisions WHERE problem_id = ?1 AND stage = oldest.stage) < ?2
+            AND id < (SELECT id FROM simulations WHERE problem_id = ?1 AND NOT abandoned
+                      ORDER BY id DESC LIMIT 1 OFFSET ?3 - 1))";
+        let some =
+            || sqlx::query(delete).bind(id).bind(before).bind(signed(kept)).bind(DELETED_AT_ONCE);
+        while self.write_one(some()).await? > 0 {}
+        Ok(())
     }
 
     /// What the latest decided stage left, with its engine's checkpoint.

@@ -9,7 +9,7 @@ use std::{
     },
 };
 
-use super::{Problem, State, turn::compute};
+use super::{Problem, State, compute::compute};
 use crate::{
     backtest::{self, BacktestError, Baseline, Options, Report},
     store::{ProblemId, Store},

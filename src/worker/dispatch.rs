@@ -30,7 +30,7 @@ pub type Reply = Box<dyn FnOnce() + Send>;
 pub struct Dispatch {
     pub origin: OpenStage,
     pub ledger: Ledger,
-    run: Run,
+    pub run: Run,
     problem: String,
     crew: Crew,
     /// The stage has no further job until it is told an outcome.

@@ -10,12 +10,8 @@ use chrono::Utc;
 use tokio::sync::SemaphorePermit;
 
 use super::{
-    Problem, Scheduler, State,
-    board::Seat,
-    dispatch::Dispatch,
-    protocol::Request,
-    run::Run,
-    turn::{TurnError, compute},
+    Problem, Scheduler, State, board::Seat, compute::compute, dispatch::Dispatch,
+    protocol::Request, run::Run, turn::TurnError,
 };
 use crate::store::{DecisionRecord, JobRecord, OpenStage, StoreError};
 
@@ -31,13 +27,11 @@ impl Scheduler {
             Some(stored) => stored,
             None => self.open(problem, rand::random(), Utc::now().timestamp_millis()).await?,
         };
-        let dispatch = self.begin(problem, start, stored).await?;
-        drop(core);
+        let dispatch = self.on_core(core, self.begin(problem, start, stored)).await?;
         let dispatch = self.serve(problem, start, dispatch).await?;
 
         let core = self.core().await?;
-        let (engine, record) = compute(move || dispatch.finish()).await?;
-        drop(core);
+        let (engine, record) = self.on_core(core, compute(move || dispatch.finish())).await?;
         self.commit(problem.id, start, engine, record).await
     }
 
@@ -91,6 +85,9 @@ impl Scheduler {
             if orders.is_deleted {
                 return Err(StoreError::Deleted.into());
             }
+            if orders.is_cancelled {
+                return Err(dispatch.run.cancel());
+            }
             if dispatch.is_over(orders.deadline) {
                 return Ok(dispatch);
             }
@@ -103,10 +100,10 @@ impl Scheduler {
             let is_outdated = basis.revision != start.basis.revision || spec != start.spec;
             if is_outdated && dispatch.ledger.is_blank() && !requests.is_empty() {
                 // No work is lost by catching up now, and the claim in hand is served next whatever else arrives.
-                let _core = self.core().await?;
+                let core = self.core().await?;
                 let OpenStage { key, started_at, .. } = dispatch.origin;
-                dispatch =
-                    self.begin(problem, start, self.open(problem, key, started_at).await?).await?;
+                let stored = self.open(problem, key, started_at).await?;
+                dispatch = self.on_core(core, self.begin(problem, start, stored)).await?;
             }
 
             let replies;
@@ -134,6 +131,7 @@ fn publish(problem: &Problem, seat: &Seat<'_>, dispatch: &Dispatch) {
 struct Orders {
     is_paused: bool,
     is_deleted: bool,
+    is_cancelled: bool,
     deadline: Option<f64>,
 }
 
@@ -142,6 +140,7 @@ impl Orders {
         Self {
             is_paused: state.paused,
             is_deleted: state.deleted,
+            is_cancelled: state.is_cancelled,
             deadline: state.spec.budget.deadline_seconds,
         }
     }

@@ -19,6 +19,8 @@ pub struct Problem {
     pub state: watch::Sender<State>,
     /// Held while new rows are worked out from the stored ones.
     pub deriving: tokio::sync::Mutex<()>,
+    /// Held while a question about its latest stage is answered.
+    pub(super) inspecting: Arc<tokio::sync::Mutex<()>>,
 }
 
 #[derive(Clone)]
@@ -30,6 +32,8 @@ pub struct State {
     pub decision: Option<Arc<DecisionRecord>>,
     pub failure: Option<Failure>,
     pub(super) activity: Activity,
+    /// The queued or running stage is to end without a decision.
+    pub(super) is_cancelled: bool,
     /// A stage on an external simulator has begun and not ended. It takes results even while the problem is paused.
     pub(super) has_open_stage: bool,
     pub(super) progress: Option<Progress>,
@@ -67,6 +71,7 @@ impl Problem {
             decision: decision.map(Arc::new),
             failure: None,
             activity: Activity::Idle,
+            is_cancelled: false,
             has_open_stage: record.has_open_stage,
             progress: None,
             crew,
@@ -77,11 +82,20 @@ impl Problem {
             created_at: record.created_at,
             state: watch::Sender::new(state),
             deriving: tokio::sync::Mutex::default(),
+            inspecting: Arc::default(),
         })
     }
 
     pub fn snapshot(&self) -> State {
         self.state.borrow().clone()
+    }
+
+    /// Has the queued or running stage end at its next simulator call. Returns false if there is none.
+    pub fn cancel_stage(&self) -> bool {
+        self.state.send_if_modified(|state| {
+            state.is_cancelled = state.has_stage();
+            state.is_cancelled
+        })
     }
 
     /// Returns once a decision covers the inputs stored now, their stage has failed, or the problem is deleted.
@@ -97,6 +111,11 @@ impl State {
     /// The number of the latest decided stage; 0 before the first.
     pub fn stage(&self) -> u64 {
         self.decision.as_ref().map_or(0, |decision| decision.stage)
+    }
+
+    /// Whether a stage is queued or running.
+    pub fn has_stage(&self) -> bool {
+        self.activity != Activity::Idle && !self.is_settled(self.basis.revision)
     }
 
     /// Whether the inputs have changed since the latest decision.

@@ -5,6 +5,7 @@
 
 mod backtests;
 mod board;
+mod compute;
 mod crew;
 mod dispatch;
 mod engines;
@@ -16,11 +17,17 @@ mod run;
 mod status;
 mod turn;
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use tokio::sync::{Semaphore, SemaphorePermit};
 
-use crate::store::{DecisionRecord, ProblemRecord, Store};
+use crate::{
+    metrics::METRICS,
+    store::{DecisionRecord, ProblemRecord, Store},
+};
 pub use backtests::Backtests;
 pub use board::{Board, BoardError};
 use crew::Crew;
@@ -32,24 +39,30 @@ pub use status::{Phase, Progress, Status};
 pub use turn::TurnError;
 
 const STORE_RETRY: Duration = Duration::from_secs(2);
+/// A stage that computes for longer than this makes way for those that are queued.
+const TURN: Duration = Duration::from_secs(1);
+/// How many such stages may go on beside the others. It bounds the memory that they hold.
+const LONG_STAGES_PER_CORE: usize = 4;
 
 pub struct Scheduler {
     pub board: Board,
     store: Store,
     cores: Semaphore,
+    overtime: Semaphore,
     /// Questions about a decided stage have their own queue, so that they need not wait for a long stage.
-    inspections: Semaphore,
+    inspections: Arc<Semaphore>,
     engines: Engines,
 }
 
 impl Scheduler {
-    pub fn new(store: Store, cores: usize) -> Arc<Self> {
+    pub fn new(store: Store, cores: usize, cache_bytes: usize) -> Arc<Self> {
         Arc::new(Self {
             board: Board::new(store.clone()),
             store,
             cores: Semaphore::new(cores),
-            inspections: Semaphore::new(cores),
-            engines: Engines::default(),
+            overtime: Semaphore::new(LONG_STAGES_PER_CORE * cores),
+            inspections: Arc::new(Semaphore::new(cores.max(2))),
+            engines: Engines::new(cache_bytes),
         })
     }
 
@@ -84,16 +97,35 @@ impl Scheduler {
         self.cores.acquire().await.map_err(|_| TurnError::Stopping)
     }
 
+    /// Holds the core while `work` runs, or until its turn is over. From then on the system shares out the time.
+    async fn on_core<T>(&self, core: SemaphorePermit<'_>, work: impl Future<Output = T>) -> T {
+        let overtime = async {
+            tokio::time::sleep(TURN).await;
+            let _place = self.overtime.acquire().await;
+            drop(core);
+            std::future::pending().await
+        };
+        tokio::select! {
+            value = work => value,
+            never = overtime => never,
+        }
+    }
+
     async fn run(self: Arc<Self>, problem: Arc<Problem>) {
         let Ok(core) = self.core().await else { return };
         let mut due = None;
         problem.state.send_modify(|state| {
             due = state.is_due().then(|| state.clone());
             state.activity = if due.is_some() { Activity::Running } else { Activity::Idle };
+            state.is_cancelled &= due.is_some();
         });
         let Some(mut start) = due else { return };
 
-        let outcome = if start.spec.external().is_some() {
+        let clock = Instant::now();
+        let outcome = if start.is_cancelled {
+            drop(core);
+            Err(TurnError::cancelled(Vec::new()))
+        } else if start.spec.external().is_some() {
             self.take_external_turn(&problem, &mut start, core).await
         } else {
             self.take_turn(&problem, &start, core).await
@@ -105,8 +137,10 @@ impl Scheduler {
             }
             outcome => outcome,
         };
+        METRICS.stage_seconds.observe(clock.elapsed().as_secs_f64());
         match outcome {
             Ok(decision) => {
+                METRICS.stages.get_or_create(&[("outcome", "decided")]).inc();
                 tracing::debug!(
                     problem = problem.name,
                     stage = decision.stage,
@@ -123,7 +157,9 @@ impl Scheduler {
             Err(TurnError::Stopping) => return,
             Err(error) => fail(&problem, &start, error).await,
         }
-        self.update(&problem, |state| state.activity = Activity::Idle);
+        self.update(&problem, |state| {
+            (state.activity, state.is_cancelled) = (Activity::Idle, false)
+        });
     }
 }
 
@@ -132,6 +168,7 @@ async fn fail(problem: &Problem, start: &State, error: TurnError) {
     if problem.state.borrow().deleted {
         return;
     }
+    METRICS.stages.get_or_create(&[("outcome", "failed")]).inc();
     tracing::warn!(problem = problem.name, stage = start.stage() + 1, %error, "a stage failed");
     let may_pass = matches!(error, TurnError::Store(_));
     problem.state.send_modify(|state| {

@@ -69,22 +69,30 @@ impl Run {
         Progress { calls_planned: self.stage.planned(), ..self.progress.clone() }
     }
 
-    /// Makes every call on the built-in simulator. Between calls it shows its progress, and ends if the problem is gone.
+    /// Makes every call on the built-in simulator. Between calls it shows its progress, and ends if it is told to.
     pub fn simulate_all(&mut self, problem: &Problem) -> Result<(), TurnError> {
         loop {
-            let mut is_deleted = false;
+            let (mut is_deleted, mut is_cancelled) = (false, false);
             // No request waits for progress, so none is woken.
             problem.state.send_if_modified(|state| {
-                (state.progress, is_deleted) = (Some(self.progress()), state.deleted);
+                state.progress = Some(self.progress());
+                (is_deleted, is_cancelled) = (state.deleted, state.is_cancelled);
                 false
             });
             if is_deleted {
                 return Err(StoreError::Deleted.into());
             }
+            if is_cancelled {
+                return Err(self.cancel());
+            }
             let Some(job) = self.ask(1).pop() else { return Ok(()) };
             let outcome = self.stage.simulate(&job);
             self.tell(job, outcome);
         }
+    }
+
+    pub fn cancel(&mut self) -> TurnError {
+        TurnError::cancelled(std::mem::take(&mut self.calls))
     }
 
     /// Decides on what has come back. Whatever part of its `age` was not inference or search is put down to the

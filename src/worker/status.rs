@@ -28,6 +28,18 @@ pub enum Phase {
     Failed,
 }
 
+impl Phase {
+    pub const ALL: [Self; 7] = [
+        Self::Collecting,
+        Self::Queued,
+        Self::Running,
+        Self::NoWorker,
+        Self::Ready,
+        Self::Paused,
+        Self::Failed,
+    ];
+}
+
 /// How far a stage has come.
 #[derive(Clone, Default, Serialize, ToSchema)]
 pub struct Progress {

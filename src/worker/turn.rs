@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Instant};
 
 use tokio::sync::SemaphorePermit;
 
-use super::{Problem, Scheduler, State, run::Run};
+use super::{Problem, Scheduler, State, compute::compute, run::Run};
 use crate::{
     problem::Spec,
     stage::{Engine, Simulation, StageError},
@@ -20,6 +20,14 @@ pub enum TurnError {
     Store(#[from] StoreError),
     #[error("the service is stopping")]
     Stopping,
+    #[error("{0} requests are waiting already")]
+    Crowded(usize),
+}
+
+impl TurnError {
+    pub(super) fn cancelled(calls: Vec<Simulation>) -> Self {
+        Self::Stage("it was cancelled".to_owned(), calls)
+    }
 }
 
 impl From<StageError> for TurnError {
@@ -39,16 +47,14 @@ impl Scheduler {
     ) -> Result<DecisionRecord, TurnError> {
         let (id, problem, start) = (problem.id, problem.clone(), state.clone());
         let engine = self.engine(id, state).await?;
-        let (engine, record) = compute(move || {
+        let stage = compute(move || {
             let clock = Instant::now();
             let mut run = Run::begin(engine, &start)?;
             run.simulate_all(&problem)?;
             run.finish(clock.elapsed())
-        })
-        .await?;
-
-        // Another problem can compute while this one waits for the disk.
-        drop(core);
+        });
+        // The core is given up before the commit, so another problem computes while this one waits for the disk.
+        let (engine, record) = self.on_core(core, stage).await?;
         self.commit(id, state, engine, record).await
     }
 
@@ -59,8 +65,9 @@ impl Scheduler {
         engine: Engine,
         record: StageRecord,
     ) -> Result<DecisionRecord, TurnError> {
+        let bytes = engine.footprint(&record.checkpoint);
         let decision = self.store.commit_stage(id, record).await?;
-        self.engines.put(id, state.spec.clone(), engine);
+        self.engines.put(id, state.spec.clone(), engine, bytes);
         Ok(decision)
     }
 
@@ -71,13 +78,21 @@ impl Scheduler {
         problem: &Problem,
         work: impl FnOnce(Engine, Decided) -> Result<T, StageError> + Send + 'static,
     ) -> Result<Option<T>, TurnError> {
-        let _turn = self.inspections.acquire().await.map_err(|_| TurnError::Stopping)?;
+        // One at a time for each problem, so that a slow one leaves room for the others.
+        let own_turn = problem.inspecting.clone().lock_owned().await;
+        let turn =
+            self.inspections.clone().acquire_owned().await.map_err(|_| TurnError::Stopping)?;
         let Some((latest, checkpoint)) = self.store.checkpoint(problem.id).await? else {
             return Ok(None);
         };
         let engine = self.restore(problem.id, problem.snapshot().spec, Some(checkpoint)).await?;
         let engine = self.catch_up(problem.id, engine, &latest.decision.basis).await?;
-        compute(move || Ok(Some(work(engine, latest)?))).await
+        compute(move || {
+            // The work goes on if the caller hangs up, and so must its turn.
+            let _turns = (own_turn, turn);
+            Ok(Some(work(engine, latest)?))
+        })
+        .await
     }
 
     /// The problem's engine, from the cache if it is there, with the inputs of `state`.
@@ -135,29 +150,5 @@ impl Scheduler {
             Ok(engine)
         })
         .await
-    }
-}
-
-/// Runs `work` on a blocking thread. A panic fails the stage and nothing else.
-pub(super) async fn compute<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T, TurnError> + Send + 'static,
-) -> Result<T, TurnError> {
-    let outcome = tokio::task::spawn_blocking(work).await;
-    outcome.unwrap_or_else(|error| {
-        Err(TurnError::Stage(format!("an internal error ({error})"), Vec::new()))
-    })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[tokio::test]
-    async fn a_panic_becomes_a_failed_stage_with_its_message() {
-        let error = compute::<()>(|| panic!("out of range")).await.unwrap_err();
-        assert!(
-            matches!(&error, TurnError::Stage(reason, _) if reason.contains("out of range")),
-            "{error}"
-        );
     }
 }

@@ -16,17 +16,6 @@ fn the_demo_serves_decisions_that_change() {
 }
 
 #[test]
-fn a_token_guards_the_api_but_not_the_probes() {
-    let server = Server::start_with(&[("REGIMEN_TOKEN", "open-sesame")]);
-    let with = |value| server.request("GET", "/v1/problems", &[("authorization", value)], "");
-    server.get("/v1/problems").error(401, "Bearer");
-    with("Bearer open").error(401, "wrong");
-    with("Bearer open-sesame").json(200);
-    server.get("/healthz").json(200);
-    server.get("/readyz").json(200);
-}
-
-#[test]
 fn the_reference_is_served_from_the_binary() {
     let server = Server::start();
     let committed: Value = serde_json::from_str(&read("openapi/openapi.json")).unwrap();

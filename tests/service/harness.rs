@@ -4,7 +4,8 @@ use std::{
     fs,
     io::{BufRead, BufReader},
     path::Path,
-    process::{Child, Command, Stdio},
+    process::{Child, Command, Output, Stdio},
+    sync::{Arc, Mutex},
     thread,
     time::{Duration, Instant},
 };
@@ -28,10 +29,13 @@ pub fn regimen() -> Command {
     command
 }
 
+type Log = Arc<Mutex<Vec<String>>>;
+
 pub struct Server {
     pub url: String,
     pub process: Child,
-    folder: TempDir,
+    pub folder: TempDir,
+    pub log: Log,
     agent: ureq::Agent,
 }
 
@@ -42,14 +46,18 @@ impl Server {
 
     /// Starts with these environment variables.
     pub fn start_with(settings: &[(&str, &str)]) -> Self {
-        let folder = tempfile::tempdir().unwrap();
-        let (process, url) = spawn(folder.path(), settings);
+        Self::start_in(tempfile::tempdir().unwrap(), settings)
+    }
+
+    /// The same on the `regimen.db` of this folder.
+    pub fn start_in(folder: TempDir, settings: &[(&str, &str)]) -> Self {
+        let (process, url, log) = spawn(folder.path(), settings);
         let config = ureq::Agent::config_builder()
             .http_status_as_error(false)
             .proxy(None)
             .max_redirects(0)
             .timeout_global(Some(PATIENCE));
-        Self { url, process, folder, agent: config.build().into() }
+        Self { url, process, folder, log, agent: config.build().into() }
     }
 
     /// Starts with one problem, `p`, of this spec.
@@ -61,29 +69,69 @@ impl Server {
 
     /// Kills the process as `kill -9` does, and starts another on the same file.
     pub fn crash_and_restart(&mut self) {
+        self.restart_with(&[]);
+    }
+
+    pub fn restart_with(&mut self, settings: &[(&str, &str)]) {
         self.kill();
-        (self.process, self.url) = spawn(self.folder.path(), &[]);
+        (self.process, self.url, self.log) = spawn(self.folder.path(), settings);
     }
 
     /// The same on the same port, after doing something while the service is down.
     pub fn crash_and_restart_in_place(&mut self, meanwhile: impl FnOnce()) {
         self.kill();
         meanwhile();
-        let address = self.url.trim_start_matches("http://");
-        (self.process, self.url) = spawn(self.folder.path(), &[("REGIMEN_LISTEN", address)]);
+        let address = self.url.replace("http://", "");
+        self.restart_with(&[("REGIMEN_LISTEN", &address)]);
     }
 
     /// Runs SQL on the service's file from outside, to bring about a fault.
     pub fn tamper(&self, sql: &'static str) {
-        use sqlx::{ConnectOptions, sqlite::SqliteConnectOptions};
+        self.sql(sql);
+    }
+
+    /// The same, with the first column of the answer, which must be text.
+    pub fn sql(&self, sql: &'static str) -> Vec<String> {
+        use sqlx::{ConnectOptions, Connection, Row, sqlite::SqliteConnectOptions};
         tokio::runtime::Runtime::new().unwrap().block_on(async {
             let options =
                 SqliteConnectOptions::new().filename(self.folder.path().join("regimen.db"));
-            sqlx::raw_sql(sql).execute(&mut options.connect().await.unwrap()).await.unwrap();
-        });
+            let mut connection = options.connect().await.unwrap();
+            let rows = sqlx::raw_sql(sql).fetch_all(&mut connection).await.unwrap();
+            connection.close().await.unwrap();
+            rows.iter().map(|row| row.get(0)).collect()
+        })
     }
 
-    fn kill(&mut self) {
+    /// Runs `regimen` in the service's folder.
+    pub fn command(&self, arguments: &str) -> Output {
+        regimen().args(arguments.split(' ')).current_dir(self.folder.path()).output().unwrap()
+    }
+
+    /// What a command prints, which must succeed.
+    #[track_caller]
+    pub fn output(&self, arguments: &str) -> String {
+        let output = self.command(arguments);
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap().trim().to_owned()
+    }
+
+    /// Runs a command that must fail with these words.
+    #[track_caller]
+    pub fn refused(&self, arguments: &str, words: &str) {
+        let output = self.command(arguments);
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(!output.status.success() && message.contains(words), "{message}");
+    }
+
+    /// The value of a series in `/metrics`.
+    pub fn metric(&self, series: &str) -> f64 {
+        let text = self.get("/metrics").text;
+        let value = text.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
+        value.unwrap_or_else(|| panic!("no {series} in {text}")).parse().unwrap()
+    }
+
+    pub fn kill(&mut self) {
         // It may have exited already.
         let _ = self.process.kill();
         let _ = self.process.wait();
@@ -196,7 +244,7 @@ impl Drop for Server {
     }
 }
 
-fn spawn(folder: &Path, settings: &[(&str, &str)]) -> (Child, String) {
+fn spawn(folder: &Path, settings: &[(&str, &str)]) -> (Child, String, Log) {
     let mut command = regimen();
     command
         .arg("serve")
@@ -204,13 +252,19 @@ fn spawn(folder: &Path, settings: &[(&str, &str)]) -> (Child, String) {
         .current_dir(folder)
         .envs(settings.iter().copied());
     let mut process = command.stderr(Stdio::piped()).spawn().unwrap();
+    let lines = Log::default();
+    let kept = lines.clone();
     let mut log = BufReader::new(process.stderr.take().unwrap())
         .lines()
         .map_while(Result::ok)
-        .inspect(|line| eprintln!("{line}"));
-    let url = log.find_map(|line| Some(line.split_once("listening on ")?.1.to_owned()));
+        .inspect(move |line| {
+            eprintln!("{line}");
+            kept.lock().unwrap().push(line.clone());
+        });
+    let url = log
+        .find_map(|line| Some(line.split_once("listening on ")?.1.split('"').next()?.to_owned()));
     thread::spawn(move || log.count());
-    (process, url.expect("the service did not start"))
+    (process, url.expect("the service did not start"), lines)
 }
 
 pub struct Reply {

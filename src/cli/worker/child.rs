@@ -36,7 +36,11 @@ impl Child {
         let mut command = Command::new(program);
         command.args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         // Python would otherwise keep a printed result in its buffer, and both sides would wait.
-        command.env("PYTHONUNBUFFERED", "1").env_remove("REGIMEN_TOKEN").kill_on_drop(true);
+        command
+            .env("PYTHONUNBUFFERED", "1")
+            .env_remove("REGIMEN_TOKEN")
+            .env_remove("REGIMEN_TOKEN_FILE")
+            .kill_on_drop(true);
         #[cfg(unix)]
         command.process_group(0);
         let mut process = command.spawn().map_err(|error| {

@@ -26,6 +26,9 @@ pub struct Options {
     /// The service's bearer token
     #[arg(long, env = "REGIMEN_TOKEN", hide_env_values = true)]
     token: Option<String>,
+    /// A file that holds the token, if --token is not given
+    #[arg(long, env = "REGIMEN_TOKEN_FILE", value_name = "FILE")]
+    token_file: Option<std::path::PathBuf>,
     /// How many copies of the command to run, each on one job at a time
     #[arg(long, env = "REGIMEN_CONCURRENCY", default_value = "1")]
     concurrency: NonZero<u16>,

@@ -59,10 +59,16 @@ impl Remote {
         {
             config = config.proxy(None);
         }
+        let from_file =
+            options.token_file.as_ref().filter(|_| options.token.is_none()).map(|path| {
+                std::fs::read_to_string(path)
+                    .map_err(|error| format!("cannot read {}: {error}", path.display()))
+            });
+        let from_file = from_file.transpose()?.map(|text| text.trim().to_owned());
         Ok(Self {
             agent: config.build().into(),
             url,
-            token: options.token.clone(),
+            token: options.token.clone().or(from_file),
             is_down: AtomicBool::new(false),
         })
     }

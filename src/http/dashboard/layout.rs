@@ -1,8 +1,8 @@
 //! What all pages share: the frame, the headers, and the look of errors.
 
 use axum::{
-    http::{HeaderValue, header},
-    response::{Html, IntoResponse, Response},
+    http::{HeaderValue, Method, StatusCode, Uri, header},
+    response::{Html, IntoResponse, Redirect, Response},
 };
 use maud::{DOCTYPE, Markup, html};
 
@@ -38,6 +38,7 @@ pub fn page(title: &str, main: Markup) -> Page {
                     nav aria-label="Site" {
                         a href="/new" { "New problem" }
                         a href="/docs/" { "API" }
+                        a href="/login" { "Access" }
                     }
                 }
                 p #offline .notice.bad role="alert" hidden { "The service does not answer. This page may be out of date; it keeps trying." }
@@ -60,9 +61,14 @@ pub fn fault(error: &ApiError) -> Markup {
     }
 }
 
-/// Turns a problem document into a page, and adds the headers.
-pub async fn finish(mut response: Response) -> Response {
-    if let Some(error) = response.extensions_mut().remove::<std::sync::Arc<ApiError>>() {
+/// Turns a problem document into a page, or into the way to the login, and adds the headers.
+pub async fn finish(method: Method, uri: Uri, mut response: Response) -> Response {
+    if response.status() == StatusCode::UNAUTHORIZED {
+        let next =
+            uri.path_and_query().filter(|_| method.is_safe()).map_or("/", |next| next.as_str());
+        let next: String = form_urlencoded::byte_serialize(next.as_bytes()).collect();
+        response = Redirect::to(&format!("/login?next={next}")).into_response();
+    } else if let Some(error) = response.extensions_mut().remove::<std::sync::Arc<ApiError>>() {
         let main = html! {
             main #main { h1 { (error.title) } (fault(&error)) p { a href="/" { "All problems" } } }
         };

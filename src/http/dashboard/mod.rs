@@ -6,6 +6,7 @@ mod costs;
 mod data;
 mod history;
 mod layout;
+mod login;
 mod overview;
 mod problem;
 mod regimes;
@@ -18,22 +19,24 @@ mod words;
 
 use axum::{
     Router,
-    extract::DefaultBodyLimit,
     http::header,
-    middleware,
     routing::{MethodRouter, get, post},
 };
 
-use super::{App, observations::MAX_BODY_BYTES};
+pub use layout::finish;
+
+use super::App;
 
 pub fn routes() -> Router<App> {
     Router::new()
         .route("/new", get(start::page).post(start::create))
         .route("/new/reading", post(start::reading))
-        .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
+        .route("/login", get(login::page).post(login::sign_in))
+        .route("/logout", post(login::sign_out))
         .route("/", get(overview::page))
         .route("/problems/{name}", get(problem::page))
         .route("/problems/{name}/status", get(status::fragment))
+        .route("/problems/{name}/cancel", post(status::cancel))
         .route("/problems/{name}/what-if", get(what_if::answer))
         .route("/problems/{name}/backtest", get(backtest::page).post(backtest::start))
         .route("/problems/{name}/backtest/cancel", post(backtest::cancel))
@@ -41,7 +44,6 @@ pub fn routes() -> Router<App> {
         .route("/assets/style.css", asset("text/css", include_str!("assets/style.css")))
         .route("/assets/app.js", asset("text/javascript", include_str!("assets/app.js")))
         .route("/assets/icon.svg", asset("image/svg+xml", include_str!("assets/icon.svg")))
-        .route_layer(middleware::map_response(layout::finish))
 }
 
 fn asset(content_type: &str, text: &'static str) -> MethodRouter<App> {

@@ -1,11 +1,7 @@
 //! A start without curl. The browser keeps the file, and sends it anew with each change of the form, so nothing is
 //! stored until the last step.
 
-use axum::{
-    body::Bytes,
-    extract::{State, rejection::BytesRejection},
-    http::StatusCode,
-};
+use axum::{body::Bytes, extract::State, http::StatusCode};
 use chrono::Utc;
 use maud::{Markup, html};
 use serde_json::Value;
@@ -194,22 +190,17 @@ fn understood(spec: &Spec, batch: &Batch) -> Markup {
     }
 }
 
-pub async fn reading(
-    Params(fields): Params<Vec<(String, String)>>,
-    file: Result<Bytes, BytesRejection>,
-) -> ApiResult<Page> {
-    let form = Form { fields, file: file? };
-    Ok(layout::fragment(
-        block_in_place(|| form.preview()).unwrap_or_else(|error| layout::fault(&error)),
-    ))
+pub async fn reading(Params(fields): Params<Vec<(String, String)>>, file: Bytes) -> Page {
+    let preview = block_in_place(|| Form { fields, file }.preview());
+    layout::fragment(preview.unwrap_or_else(|error| layout::fault(&error)))
 }
 
 pub async fn create(
     State(app): State<App>,
     Params(fields): Params<Vec<(String, String)>>,
-    file: Result<Bytes, BytesRejection>,
-) -> ApiResult<Page> {
-    let form = Form { fields, file: file? };
+    file: Bytes,
+) -> Page {
+    let form = Form { fields, file };
     let name = form.get("name");
     let created = async {
         let (document, _, batch) = block_in_place(|| form.read(&form.chosen()))?;
@@ -218,10 +209,10 @@ pub async fn create(
             return Err(refusal(&format!("A problem named `{name}` exists. Choose another name.")));
         }
         let (problem, _) = app.clone().create(name.to_owned(), &document).await?;
-        Ok(app.clone().append(problem, batch).await?)
+        Ok(app.clone().append(problem, batch, None).await?)
     };
-    Ok(layout::fragment(match created.await {
+    layout::fragment(match created.await {
         Ok(_) => html! { a data-follow href={ "/problems/" (name) } { "Open " (name) } },
         Err(error) => layout::fault(&error),
-    }))
+    })
 }

@@ -1,5 +1,6 @@
 //! What a problem is doing now.
 
+use axum::response::Redirect;
 use maud::{Markup, html};
 
 use super::{
@@ -15,6 +16,11 @@ const MOST_WORKERS: usize = 20;
 
 pub async fn fragment(Named(problem): Named) -> Page {
     layout::fragment(section(&problem.name, &problem.snapshot()))
+}
+
+pub async fn cancel(Named(problem): Named) -> Redirect {
+    problem.cancel_stage();
+    Redirect::to(&format!("/problems/{}", problem.name))
 }
 
 /// The word says it all; the colour only helps.
@@ -38,6 +44,9 @@ pub fn section(name: &str, state: &State) -> Markup {
             p { (badge(status.state)) " " span.detail { (prose(&status.detail)) } }
             @if let Some(progress) = &status.progress {
                 progress max=(progress.calls_planned) value=(progress.calls_done) aria-label="Simulator calls done" {}
+            }
+            @if state.has_stage() {
+                form method="post" action={ "/problems/" (name) "/cancel" } { button.plain { "Cancel this stage" } }
             }
             @if !workers.is_empty() {
                 p.quiet {

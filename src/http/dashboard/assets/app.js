@@ -7,6 +7,8 @@ const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milli
 async function load(url, options) {
   try {
     const answer = await fetch(url, options);
+    // The session has ended, and the page itself leads to the login.
+    if (answer.redirected) return location.reload();
     const page = new DOMParser().parseFromString(await answer.text(), "text/html");
     const isDown = answer.status >= 500 && !options;
     byId("offline").hidden = !isDown;
