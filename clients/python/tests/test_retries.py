@@ -41,17 +41,18 @@ def relay(service, request):
 
 
 @pytest.mark.parametrize("shape", [list, pd.DataFrame])
-def test_dated_rows_are_sent_again_under_the_same_key(relay, shape):
-    assert relay.problem.append(shape([{"at": "2024-03-01", "demand": 1}]))["observations"] == 1
+@pytest.mark.parametrize("row", [{"at": "2024-03-01", "demand": 1}, {"demand": 1}])
+def test_rows_are_sent_again_under_the_same_key_and_stored_once(client, relay, shape, row):
+    assert relay.problem.append(shape([row]))["accepted"] == 1
     first, second = relay.keys
     assert first and first == second
-
-
-@pytest.mark.parametrize("shape", [list, pd.DataFrame])
-def test_undated_rows_are_not_sent_again(client, relay, shape):
-    with pytest.raises(regimen.OutcomeUnknown):
-        relay.problem.append(shape([{"demand": 1}]))
     assert client.problem("shop").info()["observations"] == 1
+
+
+def test_undated_rows_are_in_doubt_once_patience_runs_out(relay):
+    hasty = regimen.Client(f"http://127.0.0.1:{relay.server_port}", TOKEN, retry_seconds=0)
+    with pytest.raises(regimen.OutcomeUnknown):
+        hasty.problem("shop").append({"demand": 1})
 
 
 def test_undated_rows_wait_for_a_service_that_is_down(service):

@@ -15,6 +15,7 @@ from harness import (
     EVALUATIONS,
     INITIAL_POINTS,
     REPLICATIONS,
+    TOKEN,
     assert_solved_once,
     bowl,
     bowl_problem,
@@ -153,3 +154,13 @@ def test_a_stage_survives_the_death_of_a_dask_worker(client, tmp_path):
             os.kill(int(pid), signal.SIGKILL)
             assert_solved_once(problem)
     assert (tmp_path / "calls").read_text().splitlines().count(call) >= 2
+
+
+def test_a_token_from_a_file_can_cancel_a_stage_that_has_no_worker(service, tmp_path, monkeypatch):
+    (tmp_path / "token").write_text(f"{TOKEN}\n")
+    monkeypatch.delenv("REGIMEN_TOKEN", raising=False)
+    monkeypatch.setenv("REGIMEN_TOKEN_FILE", str(tmp_path / "token"))
+    problem = bowl_problem(regimen.Client(service.url))
+    assert problem.cancel()
+    wait_until(lambda: problem.info()["status"]["state"] == "failed")
+    assert not problem.cancel()

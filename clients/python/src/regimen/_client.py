@@ -2,7 +2,6 @@
 
 import os
 import time
-import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from pathlib import Path
@@ -25,8 +24,9 @@ STUCK_STATES = ("collecting", "paused", "failed")
 class Client:
     """A Regimen service. One client may be shared between threads.
 
-    `url` and `token` default to REGIMEN_URL and REGIMEN_TOKEN. `timeout` bounds each silence of the
-    service, and a call that fails for a passing reason is tried again for `retry_seconds`.
+    `url` and `token` default to REGIMEN_URL and REGIMEN_TOKEN, or else the content of the file
+    that REGIMEN_TOKEN_FILE names. `timeout` bounds each silence of the service, and a call that
+    fails for a passing reason is tried again for `retry_seconds`.
     """
 
     def __init__(
@@ -39,6 +39,8 @@ class Client:
     ) -> None:
         self.url = url or os.environ.get("REGIMEN_URL") or "http://127.0.0.1:8080"
         token = token or os.environ.get("REGIMEN_TOKEN")
+        if not token and (path := os.environ.get("REGIMEN_TOKEN_FILE")):
+            token = Path(path).read_text().strip()
         self._transport = Transport(self.url, token, timeout, retry_seconds)
 
     def create(self, name: str, spec: Mapping[str, Any]) -> "Problem":
@@ -74,6 +76,16 @@ class Problem:
         change = {name: value for name, value in fields.items() if value is not None}
         return cast(Json, self._transport.request("PATCH", self._path, json_body(change)))
 
+    def cancel(self) -> bool:
+        """Ends the queued or running stage. Returns whether there was one."""
+        try:
+            self._transport.request("DELETE", f"{self._path}/stage")
+        except ApiError as error:
+            if error.status != 409:
+                raise
+            return False
+        return True
+
     def delete(self) -> None:
         """Removes the problem with its rows and history, if it exists."""
         try:
@@ -88,8 +100,8 @@ class Problem:
         Takes a row, a list of rows, a dict of columns, a pandas frame or series, or a list of
         numbers if the problem has one series. None and NaN are missing values.
 
-        Rows with dates are always safe to send again. For rows without, a lost answer raises
-        `OutcomeUnknown`.
+        If the answer is lost, the rows are sent again under the same key. If none has come after
+        `retry_seconds`, rows without dates raise `OutcomeUnknown`; dated ones are safe to repeat.
 
         `state` is the state after the last row. It is stored together with the rows, or just after
         them if they come from pandas.
@@ -102,8 +114,8 @@ class Problem:
             "POST",
             f"{self._path}/observations",
             body,
-            headers={"Idempotency-Key": str(uuid.uuid4())},
             repeatable=dated,
+            keyed=True,
         )
         if state is not None:
             self.set_state(state)
@@ -123,7 +135,8 @@ class Problem:
         `column` maps a series, or "at", to its header. `filter` maps a header to the value that a
         row must have. Other options, such as `decimal="comma"`, are passed on.
 
-        A lost answer raises `OutcomeUnknown`; a file with dates is safe to send again.
+        If no answer comes in spite of retries, it raises `OutcomeUnknown`; a file with dates is
+        safe to send again.
         """
         query = [("dry_run", str(dry_run).lower()), *options.items()]
         for name, pairs in (("column", column), ("filter", filter)):
@@ -132,8 +145,8 @@ class Problem:
             "POST",
             f"{self._path}/observations?{urlencode(query)}",
             Body(Path(path).read_bytes(), "application/octet-stream"),
-            headers={"Idempotency-Key": str(uuid.uuid4())},
             repeatable=dry_run,
+            keyed=True,
         )
         return cast(Appended, answer)
 

@@ -5,6 +5,7 @@ import json
 import random
 import ssl
 import time
+import uuid
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ import numpy as np
 
 from regimen._errors import ApiError, OutcomeUnknown, RegimenError, Unreachable
 
-TOO_MANY_REQUESTS = 429
+CONFLICT, TOO_MANY_REQUESTS = 409, 429
 PASSING_FAULTS = (502, 503, 504)
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
 
@@ -67,29 +68,36 @@ class Transport:
         path: str,
         body: Body | None = None,
         *,
-        headers: Mapping[str, str] | None = None,
+        keyed: bool = False,
         repeatable: bool = True,
         wait: float = 0,
         retry: bool = True,
     ) -> Any:
         """The JSON answer. `wait` is how long the service may hold the request on purpose.
 
-        A request that is not `repeatable` is sent again only if it surely had no effect.
+        A `keyed` request has one Idempotency-Key for all its tries. If it is not `repeatable`
+        under another key, and a try may have had an effect, giving up raises `OutcomeUnknown`.
         """
-        all_headers = {**self._headers, **(headers or {})}
-        give_up_at, pause = None, FIRST_PAUSE
+        headers = self._headers | ({"Idempotency-Key": str(uuid.uuid4())} if keyed else {})
+        give_up_at, pause, may_have_acted = None, FIRST_PAUSE, False
         while True:
             try:
-                return self._exchange(method, path, body, all_headers, wait)
+                return self._exchange(method, path, body, headers, wait)
             except RegimenError as error:
-                failure = _passing(error, repeatable)
+                if not (is_passing(error) or (keyed and _is_in_progress(error))):
+                    raise
+                failure = error
+            may_have_acted |= not _surely_had_no_effect(failure)
             now = time.monotonic()
             give_up_at = give_up_at or now + self._retry_seconds
             asked = failure.retry_after if isinstance(failure, ApiError) else None
             # Jitter keeps a fleet of workers from returning all at once.
             delay = asked or pause * random.uniform(0.5, 1)
             if not retry or now + delay > give_up_at:
-                raise failure
+                if may_have_acted and not repeatable:
+                    advice = "check whether it took effect before you repeat it"
+                    raise OutcomeUnknown(f"{failure}; {advice}")
+                raise Unreachable(str(failure)) if isinstance(failure, OutcomeUnknown) else failure
             time.sleep(delay)
             pause = min(2 * pause, LONGEST_PAUSE)
 
@@ -131,14 +139,14 @@ def is_passing(error: RegimenError) -> bool:
     return isinstance(error, Unreachable | OutcomeUnknown)
 
 
-def _passing(error: RegimenError, repeatable: bool) -> RegimenError:
-    """The error to raise once patience runs out. Raises now if another attempt is futile or unsafe."""
-    if not is_passing(error):
-        raise error
-    refused = isinstance(error, ApiError) and error.status == TOO_MANY_REQUESTS
-    if not (repeatable or refused or isinstance(error, Unreachable)):
-        raise OutcomeUnknown(f"{error}; check whether it took effect before you repeat it")
-    return Unreachable(str(error)) if isinstance(error, OutcomeUnknown) else error
+def _is_in_progress(error: RegimenError) -> bool:
+    """Whether an earlier try holds the key. Unlike a conflict of rows, that says when to return."""
+    return isinstance(error, ApiError) and error.status == CONFLICT and bool(error.retry_after)
+
+
+def _surely_had_no_effect(error: RegimenError) -> bool:
+    is_refused = isinstance(error, ApiError) and error.status == TOO_MANY_REQUESTS
+    return is_refused or isinstance(error, Unreachable)
 
 
 def _read(response: http.client.HTTPResponse, content: bytes) -> Any:
