@@ -14,15 +14,18 @@ from typing import Any
 
 
 class Service:
-    def __init__(self, port: int, pid: int) -> None:
+    def __init__(self, port: int, pid: int, database: str) -> None:
         self.port = port
         self.url = f"http://127.0.0.1:{port}"
         self.pid = pid
+        self.database = database
+        self.token = ""
         self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
 
     def call(self, method: str, path: str, body: Any = None) -> Any:
         payload = None if body is None else json.dumps(body).encode()
-        self._connection.request(method, path, payload, {"Content-Type": "application/json"})
+        headers = {"Content-Type": "application/json", "Authorization": f"Bearer {self.token}"}
+        self._connection.request(method, path, payload, headers)
         response = self._connection.getresponse()
         text = response.read().decode()
         if response.status >= 400:
@@ -51,11 +54,12 @@ def running_service() -> Iterator[Service]:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     with tempfile.TemporaryDirectory() as folder:
-        options = ["--listen", f"127.0.0.1:{port}", "--db", f"{folder}/bench.db", "--log", "warn"]
+        database = f"{folder}/regimen.db"
+        options = ["--listen", f"127.0.0.1:{port}", "--db", database, "--log", "warn"]
         process = subprocess.Popen([os.environ["REGIMEN_BINARY"], "serve", *options])
         try:
             _wait_until_listening(port)
-            yield Service(port, process.pid)
+            yield Service(port, process.pid, database)
         finally:
             process.terminate()
             process.wait()

@@ -1,7 +1,9 @@
 """The dashboard in headless Chromium."""
 
 import json
+import os
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -127,3 +129,27 @@ def test_no_page_is_wider_than_a_phone(page, service):
     for path in ["/", "/new", "/problems/widgets", "/problems/widgets/backtest"]:
         page.goto(path)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, path
+
+
+def test_a_closed_service_asks_for_a_token_and_stays_live(page, service):
+    create_widgets(service)
+    make = [os.environ["REGIMEN_BINARY"], "token", "--db", service.database, "create"]
+    reader, writer = (
+        subprocess.check_output([*make, role, "--role", role], text=True).strip()
+        for role in ("read", "write")
+    )
+    page.goto("/problems/widgets")
+    page.get_by_label("Token").fill("wrong")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("wrong or revoked")
+    page.get_by_label("Token").fill(reader)
+    page.keyboard.press("Enter")
+    expect(page.locator("#decision")).to_contain_text("Stage 1")
+    service.token = writer
+    service.decide("widgets", [3])
+    expect(page.locator("#decision")).to_contain_text("Stage 2")
+
+    page.get_by_role("link", name="Access").click()
+    page.get_by_role("button", name="Sign out").click()
+    page.goto("/")
+    expect(page.get_by_role("heading")).to_have_text("Sign in")
