@@ -9,14 +9,14 @@ COPY . .
 RUN cargo install --locked --path . --profile "${CARGO_PROFILE}" --root /out
 
 FROM ${RUNTIME_IMAGE}
-# A new volume takes its owner from this folder.
-RUN install -d -o 10001 -g 10001 -m 750 /data
+# A new volume takes its owner from its folder.
+RUN install -d -o 10001 -g 10001 -m 750 /data /worker
 COPY --from=builder /out/bin/regimen /usr/local/bin/regimen
 # Numeric, so that an orchestrator can verify that it is not root.
 USER 10001:10001
 WORKDIR /data
 VOLUME /data
-ENV REGIMEN_LISTEN=0.0.0.0:8080 REGIMEN_DB=/data/regimen.db
+ENV REGIMEN_LISTEN=0.0.0.0:8080 REGIMEN_DB=/data/regimen.db REGIMEN_ADMIN_TOKEN_FILE=/data/admin-token
 EXPOSE 8080
 HEALTHCHECK --interval=10s --timeout=6s --start-period=60s CMD ["regimen", "healthcheck"]
 ENTRYPOINT ["regimen"]

@@ -1,3 +1,6 @@
+# The first start makes an admin token. Read it with:
+#   docker compose -f docker/compose.yaml exec regimen cat /data/admin-token
+
 x-confined: &confined
   restart: unless-stopped
   read_only: true
@@ -27,8 +30,17 @@ services:
       - REGIMEN_TOKEN
       - REGIMEN_DEMO
       - REGIMEN_LOG
+      - REGIMEN_LOG_FORMAT=${REGIMEN_LOG_FORMAT:-json}
+      - REGIMEN_NO_AUTH
+      - REGIMEN_ALLOW_HOST
+      - REGIMEN_MAX_RATE
+      - REGIMEN_MAX_WAITING
+      - REGIMEN_CACHE_MB
+      - REGIMEN_KEEP_SIMULATIONS
+      - REGIMEN_WORKER_TOKEN_FILE=/worker/token
     volumes:
       - regimen-data:/data
+      - worker-token:/worker
 
   # Your own simulator, here the clinic example. It starts only with `--profile worker`.
   worker:
@@ -43,13 +55,16 @@ services:
     command: ["python", "clinic.py"]
     environment:
       - REGIMEN_URL=http://regimen:8080
-      - REGIMEN_TOKEN
+      - REGIMEN_TOKEN_FILE=/worker/token
     volumes:
       - ../examples/clinic:/simulator:ro
+      - worker-token:/worker:ro
     depends_on:
-      - regimen
+      regimen:
+        condition: service_healthy
     # Time to finish the jobs in hand.
     stop_grace_period: 1m
 
 volumes:
   regimen-data:
+  worker-token:

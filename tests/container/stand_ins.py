@@ -9,6 +9,8 @@ import os
 import re
 import shutil
 import subprocess
+import sys
+import sysconfig
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -24,9 +26,38 @@ LINKER_INPUTS = (
 
 
 def make_runtime(tag: str, label: str) -> None:
-    """A shell, `install`, and the shared libraries that any Debian image has."""
+    """A shell, a few commands, and the shared libraries that any Debian image has."""
     libraries = linker_files("libgcc_s.so.1 libm.so.6")
-    import_image(tag, label, [*programs("/bin/sh", "install"), *libraries], {"PATH": SYSTEM_PATH})
+    import_image(
+        tag,
+        label,
+        [*programs("/bin/sh", "install", "cat", "rm"), *libraries],
+        {"PATH": SYSTEM_PATH},
+    )
+
+
+def make_python(tag: str, label: str, folder: Path) -> None:
+    """Python, with a pip that finds what the worker's image installs in a folder of wheels."""
+    venv, wheels = folder / "venv", folder / "wheels"
+    run(sys.executable, "-m", "venv", str(venv))
+    download = ["download", "--quiet", f"--dest={wheels}", "hatchling", "numpy", "simpy"]
+    run(sys.executable, "-m", "pip", *download)
+    library = Path(sysconfig.get_path("stdlib"))
+    linked = run("ldd", *map(str, (library / "lib-dynload").glob("*.so")))
+    compatibility = "libstdc++.so.6 libgcc_s.so.1 libpthread.so.0 libdl.so.2 librt.so.1"
+    files = [
+        *programs("/bin/sh", str(venv / "bin/python")),
+        *shared_libraries(linked),
+        *linker_files(compatibility),
+        *(part for part in library.iterdir() if part.name not in ("site-packages", "test")),
+        folder,
+    ]
+    environment = {
+        "PATH": f"{venv}/bin:{SYSTEM_PATH}",
+        "PIP_NO_INDEX": "1",
+        "PIP_FIND_LINKS": str(wheels),
+    }
+    import_image(tag, label, files, environment)
 
 
 def make_builder(tag: str, label: str) -> None:
@@ -78,7 +109,12 @@ def programs(*names: str) -> Iterator[Path]:
         program = shutil.which(name, path=SYSTEM_PATH)
         assert program, f"{name} is not installed"
         yield Path(program)
-        yield from map(Path, re.findall(r"(/\S+) \(0x", run("ldd", program)))
+        yield from shared_libraries(run("ldd", program))
+
+
+def shared_libraries(listing: str) -> Iterator[Path]:
+    """Those that `ldd` has listed."""
+    return map(Path, re.findall(r"(/\S+) \(0x", listing))
 
 
 def linker_files(names: str) -> list[Path]:

@@ -1,6 +1,9 @@
 use serde_json::Value;
 
-use crate::harness::{Server, eventually, read, regimen};
+use crate::{
+    harness::{Server, eventually, inventory, read, regimen},
+    stream::follow,
+};
 
 #[test]
 fn the_demo_serves_decisions_that_change() {
@@ -53,8 +56,11 @@ fn the_health_check_passes_until_a_signal_stops_the_service_cleanly() {
     let is_ready =
         || regimen().args(["healthcheck", "--url", &url]).output().unwrap().status.success();
     assert!(is_ready());
+    server.create("p", &inventory());
+    let stream = follow(&server, "", &[]);
     let signal = format!("kill -TERM {}", server.process.id());
     assert!(std::process::Command::new("sh").args(["-c", &signal]).status().unwrap().success());
+    assert_eq!(stream.count(), 1, "an open stream is ended in good order, and not cut off");
     assert!(server.process.wait().unwrap().success());
     assert!(!is_ready());
 }
