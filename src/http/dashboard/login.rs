@@ -38,6 +38,7 @@ fn form(next: &str, refusal: Option<&str>) -> Page {
         @if let Some(refusal) = refusal { p.notice.bad role="alert" { (refusal) } }
         form method="post" action="/login" {
             input type="hidden" name="next" value=(next);
+            input autocomplete="username" value="regimen" hidden;
             label { "Token" input type="password" name="token" required autofocus autocomplete="current-password"; }
             button { "Sign in" }
         }

@@ -68,21 +68,21 @@ pub fn choices(spec: &Spec, decision: &Decision, survey: Option<&Survey>) -> Mar
                 p.quiet { "There are too few simulations to tell." }
             } @else {
                 p { "The recommendation hedges between the regimes. These estimates are rougher than its own." }
-                div.scroll tabindex="0" { table {
+                div.scroll tabindex="0" { table.wordy {
                     thead { tr {
-                        td {} @for variable in spec.decision.iter().take(MOST_VARIABLES) { th scope="col" { (variable.name) } }
+                        td {} th scope="col" { "decision" }
                         th scope="col" { "its " (objective) " there" }
                         th scope="col" { "the hedge's " (objective) " there" }
                     } }
                     tbody {
                         tr.lead {
                             th scope="row" { "Hedged" }
-                            @for value in decision.decision.values().take(MOST_VARIABLES) { td { (words::value(value)) } }
+                            td { (words::decision(&decision.decision, MOST_VARIABLES)) }
                             td {} td {}
                         }
                         @for (index, choice) in known { tr {
                             th scope="row" { (name(index)) }
-                            @for value in spec.decision_json(&choice.decision).values().take(MOST_VARIABLES) { td { (words::value(value)) } }
+                            td { (words::decision(&spec.decision_json(&choice.decision), MOST_VARIABLES)) }
                             td { (number(choice.own)) } td { (number(choice.hedged)) }
                         } }
                     }
