@@ -34,7 +34,8 @@ def built():
         log = stack.build(
             "regimen", BUILDER_IMAGE=builder, RUNTIME_IMAGE=runtime, CARGO_PROFILE="dev"
         )
-        compiled = re.findall(r"Compiling (\S+)", log)
+        # Docker colours each piece of output as it arrives, also within a line.
+        compiled = re.findall(r"Compiling (\S+)", re.sub(r"\x1b\[\d+m", "", log))
         assert compiled == ["regimen"], f"the stand-in's dependencies were not reused:\n{log}"
         yield stack
     finally:
