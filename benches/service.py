@@ -49,14 +49,14 @@ class Service:
 
 
 @contextmanager
-def running_service() -> Iterator[Service]:
+def running_service(binary: str | None = None) -> Iterator[Service]:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     with tempfile.TemporaryDirectory() as folder:
         database = f"{folder}/regimen.db"
         options = ["--listen", f"127.0.0.1:{port}", "--db", database, "--log", "warn"]
-        process = subprocess.Popen([os.environ["REGIMEN_BINARY"], "serve", *options])
+        process = subprocess.Popen([binary or os.environ["REGIMEN_BINARY"], "serve", *options])
         try:
             _wait_until_listening(port)
             yield Service(port, process.pid, database)

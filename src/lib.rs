@@ -1,26 +1,26 @@
 //! Regimen: a decision service for a changing world.
 //!
 //! The product is the `regimen` command and its HTTP API, so this library exports only the command's entry point.
-//! `docs/architecture.md` describes the modules.
+//! `docs/architecture.md` describes the modules, and the order in which they may import each other.
 
-mod access;
 mod backtest;
 mod chart;
 mod cli;
-mod housekeeping;
+mod domain;
+mod forecast;
 mod http;
 mod ingest;
-mod input;
+mod jobs;
 mod math;
 mod metrics;
 mod optimize;
-mod problem;
+mod scheduler;
 mod service;
 mod simulate;
+mod spec;
 mod stage;
 mod store;
 mod study;
 mod surrogate;
-mod worker;
 
 pub use cli::run;

@@ -6,6 +6,13 @@
 #[path = "../../src/ingest/sheet/mod.rs"]
 mod sheet;
 
+#[allow(dead_code, reason = "as above")]
+#[path = "../../src/domain"]
+mod domain {
+    pub mod text;
+    pub mod time;
+}
+
 use sheet::{Kind, Options, Wanted};
 
 const OPTIONS: [&[(&str, &str)]; 4] = [

@@ -2,28 +2,24 @@
 
 use rand::RngExt;
 
-use super::{
-    BacktestError, Baseline, Period, Result, Track, Trial, regimen,
-    smoothing::{self, Smoother},
-};
-use crate::{
-    input::Paths,
-    math::{
-        random::stream,
-        stats::{Moments, extent},
-    },
-    optimize::compass,
-    problem::{Observation, Space, Spec},
-    simulate::{InputScale, OBJECTIVE, State},
-};
+use super::smoothing::Smoother;
+use super::timeline::Period;
+use super::{BacktestError, Baseline, Result, Track, Trial, regimen, smoothing};
+use crate::domain::{InputScale, OBJECTIVE, Observation, Paths, Space};
+use crate::math::random::stream;
+use crate::math::stats::{Interval, Moments};
+use crate::optimize::compass;
+use crate::simulate::State;
+use crate::spec::Spec;
 
-/// The periods that the recent window holds.
+/// The periods that the recent window holds: four weeks of days.
 const WINDOW: usize = 28;
-/// The periods whose errors smoothing expects again, that it looks back on, and that pass between its fits.
+/// The periods whose errors smoothing expects again, that it looks back on, and that pass between its fits: of days, half
+/// a year, two years and four weeks.
 const RESIDUALS: usize = 182;
 const MEMORY: usize = 730;
 const REFIT_EVERY: usize = 28;
-/// Scenarios of more than one period hold about so many periods in all.
+/// Scenarios of more than one period hold about so many periods in all, as each decision searches over all of them.
 const RESAMPLED: usize = 2000;
 
 pub fn play(trial: &Trial, baseline: Baseline) -> Result<Track> {
@@ -158,7 +154,7 @@ fn space_for(spec: &Spec, values: &[f64]) -> Space {
     let width = spec.input.series.len();
     let scale = |series: usize| {
         let column = || values.iter().copied().skip(series).step_by(width);
-        InputScale { mean: extent(column()), sd: Moments::of(column()).sd() }
+        InputScale { mean: Interval::spanning(column()), sd: Moments::of(column()).sd() }
     };
     spec.space(&(0..width).map(scale).collect::<Vec<_>>())
 }

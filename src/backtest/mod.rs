@@ -20,11 +20,10 @@ use serde::Serialize;
 pub use report::Report;
 use timeline::{Period, Timeline};
 
-use crate::{
-    math::random::stream,
-    problem::{Observation, Spec},
-    simulate::Replay,
-};
+use crate::domain::{Observation, SpecialDay};
+use crate::math::random::stream;
+use crate::simulate::Replay;
+use crate::spec::Spec;
 
 /// A simpler way to decide.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -55,7 +54,7 @@ pub struct Options {
     pub start: usize,
     pub baselines: Vec<Baseline>,
     /// Known from the start, as a calendar is.
-    pub special_days: Vec<(i64, String)>,
+    pub special_days: Vec<SpecialDay>,
 }
 
 #[derive(Debug, thiserror::Error)]

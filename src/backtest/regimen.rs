@@ -3,14 +3,13 @@
 use serde::Serialize;
 
 use super::{BacktestError, Result, Track, Trial};
-use crate::{
-    math::{random::stream, stats::quantile},
-    problem::Spec,
-    stage::{Engine, run_stage},
-};
+use crate::forecast::CHECKED_LEVELS;
+use crate::math::random::stream;
+use crate::math::stats::quantile;
+use crate::spec::Spec;
+use crate::stage::{Engine, run_stage};
 
-/// The levels of the forecast quantiles that are checked.
-pub const LEVELS: [f64; 2] = [0.1, 0.9];
+/// Fifty of them lie beyond each quantile.
 const PATHS: usize = 500;
 
 pub struct Played {
@@ -26,7 +25,7 @@ pub struct Played {
 pub struct Forecast {
     pub actual: f64,
     pub median: f64,
-    /// At [`LEVELS`].
+    /// At [`CHECKED_LEVELS`].
     pub quantiles: [f64; 2],
     /// Whether the actual value was above each; a share if it ties.
     #[serde(skip)]
@@ -51,8 +50,8 @@ impl Forecast {
         Self {
             actual,
             median: quantile(&mut draws, 0.5),
-            quantiles: LEVELS.map(|level| quantile(&mut draws, level)),
-            exceeded: LEVELS.map(exceeded),
+            quantiles: CHECKED_LEVELS.map(|level| quantile(&mut draws, level)),
+            exceeded: CHECKED_LEVELS.map(exceeded),
         }
     }
 }

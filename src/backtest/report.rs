@@ -1,21 +1,19 @@
 //! What a backtest found: as JSON and as a table.
 
+use crate::optimize::LEVEL;
 use std::{collections::BTreeMap, fmt};
 
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::{
-    Baseline, Track, Trial,
-    regimen::{Forecast, LEVELS, Played},
-    saving,
-};
-use crate::{
-    chart::format_number,
-    ingest::time,
-    math::{random::stream, stats::Moments},
-    problem::{Risk, Sense},
-};
+use super::regimen::{Forecast, Played};
+use super::{Baseline, Track, Trial, saving};
+use crate::chart::format_number;
+use crate::domain::{Sense, time};
+use crate::forecast::CHECKED_LEVELS;
+use crate::math::random::stream;
+use crate::math::stats::Moments;
+use crate::optimize::Risk;
 
 #[derive(Serialize)]
 pub struct Report {
@@ -90,11 +88,7 @@ impl Report {
             let (cost, mean) = (mean(&other.costs), mean(&savings));
             let interval = saving::interval(&savings, &mut stream(&[spec.seed]));
             let share = (!is_gain && cost > 0.0).then(|| mean / cost);
-            Comparison {
-                name,
-                cost,
-                saving: Saving { mean, interval, level: saving::LEVEL, share },
-            }
+            Comparison { name, cost, saving: Saving { mean, interval, level: LEVEL, share } }
         };
         let periods: Vec<PeriodReport> = (timeline.periods.iter().zip(ours.forecasts).enumerate())
             .map(|(index, (period, forecasts))| {
@@ -146,7 +140,7 @@ impl Report {
             censored,
             cost: mean(&track.costs),
             baselines: others().map(compare).collect(),
-            calibration: LEVELS.into_iter().enumerate().filter_map(calibration).collect(),
+            calibration: CHECKED_LEVELS.into_iter().enumerate().filter_map(calibration).collect(),
             warnings,
             periods,
         }
@@ -181,7 +175,7 @@ impl Report {
                 .to_owned(),
             ]
         };
-        let interval = format!("{:.0}% interval", 100.0 * saving::LEVEL);
+        let interval = format!("{:.0}% interval", 100.0 * LEVEL);
         let header = ["method", "cost per period", "Regimen saves", &interval, "Regimen is"]
             .map(str::to_owned);
         let ours = ["Regimen", &number(self.cost), "", "", ""].map(str::to_owned);

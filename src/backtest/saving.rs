@@ -3,13 +3,13 @@
 use rand::RngExt;
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
-use crate::math::{
-    random::Rng,
-    stats::{Moments, autocorrelation, quantile},
-};
+use crate::math::random::Rng;
+use crate::math::stats::{Moments, autocorrelation, quantile};
+use crate::optimize::LEVEL;
 
-pub const LEVEL: f64 = 0.9;
+/// A hundred of them lie beyond each end of the interval.
 const RESAMPLES: usize = 2000;
+/// Fewer make too few blocks to resample.
 const FEWEST_PERIODS: usize = 12;
 
 /// `None` if there are too few periods to tell.

@@ -4,11 +4,10 @@
 //! level += trend + α·e,    trend += α·β·e,    season += (1 − α)·γ·e.
 //! ```
 
-use crate::{
-    ingest::time::DAY,
-    math::stats::{Moments, argmin},
-};
+use crate::domain::time::DAY;
+use crate::math::stats::{Moments, argmin};
 
+/// The grid of the fit, finer where small rates differ most. Trend and season should move more slowly than the level.
 const ALPHAS: [f64; 9] = [0.01, 0.03, 0.06, 0.1, 0.15, 0.25, 0.4, 0.6, 0.9];
 const BETAS: [f64; 3] = [0.0, 0.01, 0.1];
 const GAMMAS: [f64; 4] = [0.01, 0.05, 0.15, 0.4];

@@ -1,12 +1,12 @@
 use rand_distr::{Distribution, Poisson};
 use serde_json::{Value, json};
 
-use super::{regimen::Forecast, smoothing::Smoother, *};
-use crate::{
-    ingest::time::DAY,
-    math::random::{standard_normal, uniform},
-    problem::Cell,
-};
+use super::regimen::Forecast;
+use super::smoothing::Smoother;
+use super::*;
+use crate::domain::Cell;
+use crate::domain::time::DAY;
+use crate::math::random::{standard_normal, uniform};
 
 fn spec(series: &[&str], simulator: Value) -> Spec {
     Spec::parse(&json!({"input": {"series": series}, "simulator": simulator})).unwrap()
@@ -154,7 +154,7 @@ fn smoothing_finds_a_season_and_a_trend_through_missing_values() {
 #[test]
 fn a_true_forecast_of_small_counts_is_exceeded_at_the_stated_rates() {
     let draws: Vec<f64> = Poisson::new(0.4).unwrap().sample_iter(stream(&[3])).take(400).collect();
-    for (index, level) in regimen::LEVELS.into_iter().enumerate() {
+    for (index, level) in crate::forecast::CHECKED_LEVELS.into_iter().enumerate() {
         let total: f64 =
             draws.iter().map(|actual| Forecast::new(draws.clone(), *actual).exceeded[index]).sum();
         assert!((total / 400.0 - (1.0 - level)).abs() < 1e-9);

@@ -2,15 +2,13 @@
 
 use chrono::{DateTime, Months};
 
-use crate::{
-    ingest::time::DAY,
-    input,
-    math::stats::{Moments, quantile},
-    problem::{Cell, Observation, Spec},
-    stage::Engine,
-};
+use crate::domain::time::{DAY, MONTH};
+use crate::domain::{Cell, Observation};
+use crate::forecast::Calendar;
+use crate::math::stats::{Moments, quantile};
+use crate::spec::Spec;
 
-const MONTH: f64 = 30.44 * DAY as f64;
+/// Each skipped period becomes a row in memory.
 const MAX_GAP_ROWS: usize = 1_000_000;
 
 pub struct Timeline {
@@ -42,7 +40,7 @@ pub struct Period {
 
 impl Timeline {
     pub fn new(spec: &Spec, file: &[Observation], start: usize) -> Result<Self, String> {
-        let needed = Engine::new(spec).rows_needed();
+        let needed = spec.input.rows_needed();
         if start < needed {
             return Err(format!(
                 "a first decision needs {needed} rows; raise the start from {start}"
@@ -124,6 +122,7 @@ impl Timeline {
 /// The file's rows, and the position of each. The engine decides for the period after its last row, so from the start on
 /// it is sent a missing row for each skipped date that it counts as a period, which a shop's Sunday is not.
 fn as_sent(file: &[Observation], start: usize, spacing: i64) -> (Vec<Observation>, Vec<usize>) {
+    // As many rows as the engine's default window holds.
     const RECENT: usize = 5000;
     let (mut sent, mut positions) = (file[..start].to_vec(), Vec::from_iter(0..start));
     for (previous, row) in file[start - 1..].iter().zip(&file[start..]) {
@@ -132,7 +131,7 @@ fn as_sent(file: &[Observation], start: usize, spacing: i64) -> (Vec<Observation
         {
             let recent = &sent[sent.len().saturating_sub(RECENT)..];
             let dates: Vec<i64> = recent.iter().filter_map(|row| row.at).collect();
-            if let Some(calendar) = input::Timeline::of(&dates) {
+            if let Some(calendar) = Calendar::of(&dates) {
                 let skipped =
                     calendar.coming().take_while(|at| to - at > spacing / 2).take(MAX_GAP_ROWS);
                 sent.extend(skipped.map(|at| Observation {
@@ -149,8 +148,8 @@ fn as_sent(file: &[Observation], start: usize, spacing: i64) -> (Vec<Observation
 
 /// The time so many steps on. Steps of about whole months follow the calendar.
 fn later(at: i64, spacing: f64, steps: usize) -> Option<i64> {
-    let months = (spacing / MONTH).round();
-    if months < 1.0 || (spacing - months * MONTH).abs() > 2.0 * DAY as f64 {
+    let months = (spacing / MONTH as f64).round();
+    if months < 1.0 || (spacing - months * MONTH as f64).abs() > 2.0 * DAY as f64 {
         return Some(at + spacing as i64 * steps as i64);
     }
     let months = Months::new((months * steps as f64) as u32);

@@ -9,12 +9,13 @@ use std::{
 use clap::builder::PossibleValuesParser;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::{Outcome, reading::ReadingFlags};
-use crate::{
-    backtest::{self, Baseline},
-    ingest::{self, Fault, Format, Rejection},
-    problem::{Observation, Spec},
-};
+use super::Outcome;
+use super::reading::ReadingFlags;
+use crate::backtest::Baseline;
+use crate::domain::{Fault, Observation, Rejection};
+use crate::ingest::Format;
+use crate::spec::Spec;
+use crate::{backtest, ingest};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -113,13 +114,17 @@ fn read_rows(spec: &Spec, options: &Options, body: &[u8]) -> Result<Vec<Observat
     let content_type = if is_lines { "application/jsonl" } else { "" };
     let format = Format::of(content_type, body).ok_or("its format is not known")?;
     let now = chrono::Utc::now().timestamp_millis();
-    let batch = ingest::read_with(spec, format, body, &options.reading.options()?, now);
-    if let Some(reading) = batch.as_ref().ok().and_then(|batch| batch.reading.as_ref()) {
+    let upload = ingest::read_with(spec, format, body, &options.reading.options()?, now);
+    if let Some(reading) = upload.as_ref().ok().and_then(|upload| upload.reading.as_ref()) {
         eprintln!("{}: {reading}", options.data.display());
     }
-    batch.and_then(|batch| batch.into_new_rows(&[], None)).map_err(|rejection| match rejection {
-        Rejection::Unreadable(reason) => reason,
-        Rejection::Invalid(faults) | Rejection::Conflicting(faults) => listed(faults.into_iter()),
+    upload.and_then(|upload| upload.batch.into_new_rows(&[], None)).map_err(|rejection| {
+        match rejection {
+            Rejection::Unreadable(reason) => reason,
+            Rejection::Invalid(faults) | Rejection::Conflicting(faults) => {
+                listed(faults.into_iter())
+            }
+        }
     })
 }
 

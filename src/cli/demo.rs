@@ -9,11 +9,10 @@ use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 use serde_json::{Value, json};
 
 use super::Outcome;
-use crate::{
-    ingest::{self, Format},
-    service::{Service, ServiceError},
-    worker::Problem,
-};
+use crate::ingest;
+use crate::ingest::Format;
+use crate::scheduler::Problem;
+use crate::service::{Service, ServiceError};
 
 const HISTORY: usize = 150;
 const PERIOD: Duration = Duration::from_secs(1);
@@ -82,9 +81,12 @@ async fn feed(
             draw(&mut rng, high)
         });
         let body = Value::from_iter(rows).to_string();
-        let batch =
+        let upload =
             ingest::read(&state.spec, Format::Json, body.as_bytes(), Utc::now().timestamp_millis());
-        service.clone().append(problem.clone(), batch.map_err(ServiceError::Rows)?, None).await?;
+        service
+            .clone()
+            .append(problem.clone(), upload.map_err(ServiceError::Rows)?.batch, None)
+            .await?;
         tokio::time::sleep(PERIOD).await;
     }
 }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::{DEFAULT_LISTEN, Outcome};
 
+/// Under the 6 seconds of the image's health check, so that the cause is printed.
 const TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(clap::Args)]

@@ -59,7 +59,7 @@ struct Database {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run the service and its background worker
+    /// Run the service
     Serve(Box<serve::Options>),
     /// Run your own simulator for a service
     Worker(worker::Options),

@@ -6,13 +6,12 @@ use axum::serve::ListenerExt;
 use clap::builder::BoolishValueParser;
 use tokio::net::TcpListener;
 
-use super::{DEFAULT_LISTEN, Database, Outcome, demo, signal::stop_signal, token};
-use crate::{
-    access::{Role, Verdict},
-    housekeeping, http,
-    service::{Service, Settings},
-    store::file,
-};
+use super::signal::stop_signal;
+use super::{DEFAULT_LISTEN, Database, Outcome, demo, token};
+use crate::http;
+use crate::service::access::{Role, Verdict};
+use crate::service::{Service, Settings, housekeeping};
+use crate::store::file;
 
 /// How long the requests in progress get to finish after a signal.
 const GRACE: Duration = Duration::from_secs(5);

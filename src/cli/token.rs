@@ -3,12 +3,11 @@
 use std::{fmt::Write as _, fs, io::Write, path::Path};
 
 use super::{Database, Outcome};
-use crate::{
-    access::{Role, TOKEN_LAG, digest, new_secret},
-    ingest::time,
-    service::is_name,
-    store::{Store, file::Draft},
-};
+use crate::domain::time;
+use crate::service::access::{Role, TOKEN_LAG, digest, new_secret};
+use crate::service::is_name;
+use crate::store::Store;
+use crate::store::file::Draft;
 
 #[derive(clap::Args)]
 pub struct Options {

@@ -7,18 +7,17 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::{
-    App,
-    error::{ApiError, ApiResult},
-    extract::{Document, Name, Named, Params},
-    layers::Keyed,
-    paging::Page,
-};
-use crate::{
-    ingest::{self, Change, CorrectionRequest, Corrections, Fault, time},
-    problem::{Cell, Observation},
-    store::{Basis, CorrectionRecord},
-};
+use super::App;
+use super::error::{ApiError, ApiResult};
+use super::extract::{Document, Name, Named, Params};
+use super::layers::Keyed;
+use super::paging::Page;
+use crate::domain::Change;
+use crate::domain::Fault;
+use crate::domain::{Cell, Observation, time};
+use crate::ingest;
+use crate::ingest::CorrectionRequest;
+use crate::store::{Basis, CorrectionRecord};
 
 const REFUSAL: &str = "No row was changed";
 
@@ -72,7 +71,7 @@ pub async fn correct_rows(
     keyed: Option<Extension<Arc<Keyed>>>,
     Document(body): Document,
 ) -> ApiResult<Json<CorrectionReceipt>> {
-    let corrections = Corrections::read(&problem.snapshot().spec, &body)
+    let corrections = CorrectionRequest::read(&problem.snapshot().spec, &body)
         .map_err(|errors| ApiError::fields(REFUSAL, errors))?;
     let receipt = |(changed, basis): &(u64, Basis)| CorrectionReceipt {
         changed: *changed,

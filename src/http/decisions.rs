@@ -12,19 +12,15 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::{IntoParams, ToSchema};
 
-use super::{
-    App,
-    error::{ApiError, ApiResult},
-    extract::{Name, Named, Params},
-    paging::Page,
-};
-use crate::{
-    ingest::time,
-    service::ServiceError,
-    stage::{Decision, SimulationView},
-    store::DecisionRecord,
-    worker,
-};
+use super::App;
+use super::error::{ApiError, ApiResult};
+use super::extract::{Name, Named, Params};
+use super::paging::Page;
+use crate::domain::time;
+use crate::scheduler;
+use crate::service::ServiceError;
+use crate::stage::{Decision, SimulationView};
+use crate::store::DecisionRecord;
 
 pub const MAX_WAIT_SECONDS: f64 = 3600.0;
 
@@ -58,7 +54,7 @@ pub struct ServedDecision<'a> {
 }
 
 impl<'a> ServedDecision<'a> {
-    pub fn of(record: &'a DecisionRecord, state: &worker::State) -> Self {
+    pub fn of(record: &'a DecisionRecord, state: &scheduler::State) -> Self {
         Self {
             body: &record.body,
             state: record.basis.state.as_ref().map(|state| &state.fields),
@@ -168,7 +164,7 @@ pub async fn list_simulations(
     let simulations = records
         .iter()
         .map(|record| ServedSimulation {
-            call: record.simulation.describe(&spec),
+            call: SimulationView::of(&record.simulation, &spec),
             abandoned: record.abandoned,
         })
         .collect();
@@ -184,7 +180,7 @@ pub fn wait_of(seconds: f64) -> ApiResult<Duration> {
     Ok(Duration::from_secs_f64(seconds))
 }
 
-pub fn not_yet(what: &str, state: &worker::State) -> ApiError {
+pub fn not_yet(what: &str, state: &scheduler::State) -> ApiError {
     ApiError::new(
         StatusCode::CONFLICT,
         format!("There is no {what} yet. {}", state.status().detail),

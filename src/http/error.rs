@@ -11,13 +11,12 @@ use axum::{
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::{
-    ingest::{Fault, Rejection},
-    problem::FieldError,
-    service::ServiceError,
-    store::StoreError,
-    worker::{BoardError, TurnError},
-};
+use crate::domain::Fault;
+use crate::domain::{FieldError, Rejection};
+use crate::jobs::BrokerError;
+use crate::scheduler::RunError;
+use crate::service::ServiceError;
+use crate::store::StoreError;
 
 pub const PROBLEM_JSON: &str = "application/problem+json";
 
@@ -109,31 +108,31 @@ impl From<ServiceError> for ApiError {
     }
 }
 
-impl From<BoardError> for ApiError {
-    fn from(error: BoardError) -> Self {
+impl From<BrokerError> for ApiError {
+    fn from(error: BrokerError) -> Self {
         match error {
-            BoardError::Resuming => {
+            BrokerError::Resuming => {
                 Self::new(StatusCode::SERVICE_UNAVAILABLE, error.to_string()).retry_after(1)
             }
-            BoardError::Store(error) => error.into(),
+            BrokerError::Store(error) => error.into(),
         }
     }
 }
 
-impl From<TurnError> for ApiError {
-    fn from(error: TurnError) -> Self {
+impl From<RunError> for ApiError {
+    fn from(error: RunError) -> Self {
         match error {
-            TurnError::Stage(reason, _) => Self::new(
+            RunError::Stage(reason, _) => Self::new(
                 StatusCode::CONFLICT,
                 format!("There is no answer: {reason}. Ask again after the next stage."),
             ),
-            TurnError::Store(error) => error.into(),
-            TurnError::Crowded(_) => Self::new(
+            RunError::Store(error) => error.into(),
+            RunError::Crowded(_) => Self::new(
                 StatusCode::TOO_MANY_REQUESTS,
                 format!("{error}. Ask again later, or raise --max-waiting."),
             )
             .retry_after(1),
-            TurnError::Stopping => Self::new(
+            RunError::Stopping => Self::new(
                 StatusCode::SERVICE_UNAVAILABLE,
                 "The service is stopping. Ask again later.",
             )

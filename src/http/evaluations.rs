@@ -5,18 +5,15 @@ use serde::Deserialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{
-    App,
-    decisions::not_yet,
-    error::{ApiError, ApiResult},
-    extract::{Document, Name, Named},
-};
-use crate::{
-    problem::{FieldError, Spec, parse_at},
-    stage::{Comparison, StageError},
-    store::DecisionRecord,
-    worker::Problem,
-};
+use super::App;
+use super::decisions::not_yet;
+use super::error::{ApiError, ApiResult};
+use super::extract::{Document, Name, Named};
+use crate::domain::{FieldError, parse_at};
+use crate::scheduler::Problem;
+use crate::spec::Spec;
+use crate::stage::{Comparison, StageError};
+use crate::store::DecisionRecord;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields, expecting = "an object with `decision`")]

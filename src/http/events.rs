@@ -5,16 +5,13 @@ use chrono::Utc;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{
-    App,
-    error::ApiResult,
-    extract::{Name, Named, Params},
-    observations::format_of,
-};
-use crate::ingest::{
-    events::{self, LogOptions, Stored},
-    time,
-};
+use super::App;
+use super::error::ApiResult;
+use super::extract::{Name, Named, Params};
+use super::observations::format_of;
+use crate::domain::time;
+use crate::ingest::events;
+use crate::ingest::events::{LogOptions, Stored};
 
 #[derive(Serialize, ToSchema)]
 #[schema(examples(json!({
@@ -80,12 +77,11 @@ pub async fn append_events(
         [opening.first(), opening.get(1), closing.first()].map(|row| row?.at);
     let stored = Stored { count, first, second, last };
     let now = Utc::now().timestamp_millis();
-    let mut derived = tokio::task::block_in_place(|| {
+    let derived = tokio::task::block_in_place(|| {
         events::derive(&snapshot.spec, &stored, &options, (format, &body), now)
     })?;
     drop(body);
 
-    let ignored_columns = std::mem::take(&mut derived.batch.ignored_columns);
     let appended = app.append(problem.clone(), derived.batch, None).await?;
     Ok(Json(LogReceipt {
         accepted: appended.accepted,
@@ -95,6 +91,6 @@ pub async fn append_events(
         pending_events: derived.pending_events,
         resume_from: time::timestamp(derived.resume_from),
         unlogged_restocks: derived.unlogged_restocks,
-        ignored_columns,
+        ignored_columns: derived.ignored_columns,
     }))
 }

@@ -12,13 +12,14 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa::{IntoParams, ToSchema};
 
-use super::{App, error::ApiResult};
-use crate::{
-    ingest::time,
-    problem::{Observation, Spec},
-    store::{ProblemId, Store, StoreError},
-};
+use super::App;
+use super::error::ApiResult;
+use crate::domain::{CENSORED, EXPOSURE, Observation, time};
+use crate::spec::Spec;
+use crate::stage::SimulationView;
+use crate::store::{ProblemId, Store, StoreError};
 
+/// A reader of the database is held for a page at a time.
 const ROWS_PER_PAGE: u64 = 2000;
 
 #[derive(Clone, Copy, Deserialize, ToSchema)]
@@ -41,11 +42,15 @@ pub struct Export {
     table: Table,
 }
 
-/// A column's header, and the keys that lead to its value in a record.
-type Column = (String, Vec<String>);
+#[derive(Clone)]
+struct Column {
+    header: String,
+    /// These lead to its value in a record.
+    keys: Vec<String>,
+}
 
 fn column(header: &str, keys: &[&str]) -> Column {
-    (header.to_owned(), keys.iter().map(|key| (*key).to_owned()).collect())
+    Column { header: header.to_owned(), keys: keys.iter().map(|key| (*key).to_owned()).collect() }
 }
 
 impl Table {
@@ -61,7 +66,7 @@ impl Table {
         match self {
             Self::Observations => {
                 let of_series = |(index, name): (usize, &String)| {
-                    [("", "value"), ("_censored", "censored"), ("_exposure", "exposure")].map(
+                    [("", "value"), (CENSORED, "censored"), (EXPOSURE, "exposure")].map(
                         |(suffix, key)| {
                             column(&format!("{name}{suffix}"), &["cells", &index.to_string(), key])
                         },
@@ -94,7 +99,7 @@ impl Table {
                         column(&format!("{name}_{key}"), &["input", "parameters", name, key])
                     })
                 });
-                let outputs = spec.modelled_outputs().flat_map(|name| {
+                let outputs = spec.objective.modelled_outputs().flat_map(|name| {
                     ["mean", "variance"]
                         .map(|key| column(&format!("{name}_{key}"), &["outputs", name, key]))
                 });
@@ -155,7 +160,7 @@ impl Table {
                         (
                             record.key,
                             with(
-                                json!(record.simulation.describe(spec)),
+                                json!(SimulationView::of(&record.simulation, spec)),
                                 "abandoned",
                                 record.abandoned.into(),
                             ),
@@ -220,7 +225,7 @@ pub async fn export_table(
     // The byte-order mark makes Excel read UTF-8.
     let header_line = format!(
         "\u{feff}{}",
-        line(columns.iter().map(|(header, _)| cell(&header.as_str().into())))
+        line(columns.iter().map(|column| cell(&column.header.as_str().into())))
     );
     let pages =
         futures_util::stream::try_unfold((Some(header_line), 0), move |(header_line, after)| {
@@ -233,7 +238,7 @@ pub async fn export_table(
                 let text: String = records
                     .iter()
                     .map(|(_, record)| {
-                        line(columns.iter().map(|(_, keys)| cell(find(record, keys))))
+                        line(columns.iter().map(|column| cell(find(record, &column.keys))))
                     })
                     .collect();
                 Ok(records.last().map(|(key, _)| (text, (None, *key))))

@@ -11,11 +11,9 @@ use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
 use utoipa::IntoParams;
 
-use super::{
-    App,
-    error::{ApiError, ApiResult},
-};
-use crate::worker::Problem;
+use super::App;
+use super::error::{ApiError, ApiResult};
+use crate::scheduler::Problem;
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]

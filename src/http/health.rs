@@ -4,8 +4,10 @@ use axum::{Json, extract::State, http::header, response::IntoResponse};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{App, error::ApiResult};
-use crate::{metrics::METRICS, worker::Phase};
+use super::App;
+use super::error::ApiResult;
+use crate::metrics::METRICS;
+use crate::scheduler::Phase;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 

@@ -1,6 +1,6 @@
 //! The simulator protocol: workers claim jobs, keep their leases alive, and send results.
 
-use std::time::Duration;
+use std::{ops::RangeInclusive, time::Duration};
 
 use axum::{
     Json,
@@ -12,22 +12,18 @@ use serde::{Deserialize, Serialize};
 use serde_json::Number;
 use utoipa::{IntoParams, ToSchema};
 
-use super::{
-    App,
-    decisions::MAX_WAIT_SECONDS,
-    error::{ApiError, ApiResult},
-    extract::Document,
-    report::{self, JobResult},
-};
-use crate::{
-    problem::{Checks, FieldError, parse_at},
-    stage::JobView,
-    store::Lease,
-    worker::{JobId, Offer, Verdict},
-};
+use super::decisions::MAX_WAIT_SECONDS;
+use super::error::{ApiError, ApiResult};
+use super::extract::Document;
+use super::report::JobResult;
+use super::{App, report};
+use crate::domain::{Checks, FieldError, parse_at};
+use crate::jobs::{JobId, Offer, Verdict};
+use crate::stage::JobView;
+use crate::store::Lease;
 
 const MAX_JOBS: usize = 1000;
-const LEASE_SECONDS: (f64, f64) = (0.1, 86_400.0);
+const LEASE_SECONDS: RangeInclusive<f64> = 0.1..=86_400.0;
 const MAX_NAME_BYTES: usize = 512;
 
 #[derive(Deserialize, ToSchema)]
@@ -127,13 +123,13 @@ pub async fn claim_jobs(
     let mut checks = Checks::default();
     checks.names([claim.simulator.as_str()].into_iter(), |_| "/simulator".to_owned());
     checks.count("/max", max, 1..=MAX_JOBS);
-    for (pointer, value, (low, high)) in
-        [("/wait", wait, (0.0, MAX_WAIT_SECONDS)), ("/lease_seconds", lease.seconds, LEASE_SECONDS)]
+    for (pointer, value, range) in
+        [("/wait", wait, 0.0..=MAX_WAIT_SECONDS), ("/lease_seconds", lease.seconds, LEASE_SECONDS)]
     {
         checks.require(
-            (low..=high).contains(&value),
+            range.contains(&value),
             pointer,
-            format!("must be from {low} to {high}, not {value}"),
+            format!("must be from {} to {}, not {value}", range.start(), range.end()),
         );
     }
     checks.require(
@@ -145,7 +141,7 @@ pub async fn claim_jobs(
 
     let _place = (wait > 0.0).then(|| app.place()).transpose()?;
     let give_up = app.patience(Duration::from_secs_f64(wait));
-    let offers = app.board().claim(&claim.simulator, max, &lease, give_up).await;
+    let offers = app.broker().claim(&claim.simulator, max, &lease, give_up).await;
     let show = |Offer { id, problem, job }| ClaimedJob {
         id: id.to_string(),
         problem,
@@ -162,7 +158,7 @@ pub async fn claim_jobs(
     (status = 410, description = "The job is no longer this worker's; stop working on it."),
 ))]
 pub async fn renew_lease(State(app): State<App>, id: JobId) -> ApiResult<Json<Renewal>> {
-    let seconds = app.board().heartbeat(id).await?.ok_or_else(|| {
+    let seconds = app.broker().heartbeat(id).await?.ok_or_else(|| {
         let detail = "The job is finished, withdrawn or with another worker. Stop working on it, and claim the next.";
         ApiError::new(StatusCode::GONE, detail)
     })?;
@@ -184,7 +180,7 @@ pub async fn send_result(
     id: JobId,
     body: Bytes,
 ) -> ApiResult<Json<ResultReceipt>> {
-    let detail = match app.board().report(id, report::read(id, &body)?).await? {
+    let detail = match app.broker().report(id, report::read(id, &body)?).await? {
         Verdict::Accepted => None,
         Verdict::Repeated => Some("The job, or this try of it, has its outcome already."),
         Verdict::Withdrawn => Some("The job's stage has ended."),

@@ -16,6 +16,7 @@ mod observations;
 mod openapi;
 mod paging;
 mod problems;
+mod reference;
 mod report;
 mod special_days;
 mod state;
@@ -26,7 +27,6 @@ use std::sync::Arc;
 use axum::{Router, middleware};
 pub use layers::Settings;
 use utoipa_axum::{router::OpenApiRouter, routes};
-use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use crate::service::Service;
 
@@ -36,11 +36,7 @@ type App = Arc<Service>;
 pub fn router(service: App, settings: Settings) -> Router {
     let layers = layers::Layers::new(&service, settings);
     let (api, document) = documented_routes();
-    // With no validator, the page fetches nothing from outside.
-    let docs = SwaggerUi::new("/docs")
-        .url("/openapi.json", document)
-        .config(Config::default().validator_url("none"));
-    let api = api.merge(docs).fallback(error::no_route);
+    let api = api.merge(reference::routes(&document)).fallback(error::no_route);
     let [api, pages] = [api, dashboard::routes()]
         .map(|routes| layers.around(routes.method_not_allowed_fallback(error::wrong_method)));
     api.merge(pages.layer(middleware::map_response(dashboard::finish))).with_state(service)

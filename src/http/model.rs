@@ -5,16 +5,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::{IntoParams, ToSchema};
 
-use super::{
-    App,
-    decisions::not_yet,
-    error::{ApiError, ApiResult},
-    extract::{Name, Named, Params},
-};
-use crate::{
-    ingest::time,
-    stage::{Forecast, MAX_HORIZON, Model},
-};
+use super::App;
+use super::decisions::not_yet;
+use super::error::{ApiError, ApiResult};
+use super::extract::{Name, Named, Params};
+use crate::domain::{MAX_HORIZON, time};
+use crate::forecast::Model;
+use crate::stage::Forecast;
 
 const DEFAULT_QUANTILES: &str = "0.1,0.5,0.9";
 const MAX_QUANTILES: usize = 99;

@@ -13,18 +13,16 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::{
-    App,
-    error::{ApiError, ApiResult},
-    extract::{Name, Named, Params},
-    layers::Keyed,
-    paging::Page,
-};
-use crate::{
-    ingest::{self, Batch, Format, Options, Reading},
-    store::Appended,
-    worker::Problem,
-};
+use super::App;
+use super::error::{ApiError, ApiResult};
+use super::extract::{Name, Named, Params};
+use super::layers::Keyed;
+use super::paging::Page;
+use crate::domain::Batch;
+use crate::ingest;
+use crate::ingest::{Format, Options, Reading, Upload};
+use crate::scheduler::Problem;
+use crate::store::Appended;
 
 /// A body up to this size is read in less time than it takes to hand it to another thread.
 const INLINE_BYTES: usize = 4096;
@@ -144,14 +142,13 @@ pub async fn append_observations(
     let read = || ingest::read_with(&spec, format, &body, &options, Utc::now().timestamp_millis());
     // A small workbook may unpack to a large table.
     let is_small = body.len() <= INLINE_BYTES && format != Format::Table;
-    let mut batch = if is_small { read() } else { tokio::task::block_in_place(read) }?;
+    let upload = if is_small { read() } else { tokio::task::block_in_place(read) }?;
     drop(body);
 
     if is_dry_run {
-        return Ok(Json(rehearse(&app, &problem, batch).await?));
+        return Ok(Json(rehearse(&app, &problem, upload).await?));
     }
-    let (ignored_columns, read) =
-        (std::mem::take(&mut batch.ignored_columns), batch.reading.take());
+    let Upload { batch, ignored_columns, reading: read } = upload;
     let receipt = move |appended: &Appended| Receipt {
         accepted: appended.accepted,
         observations: appended.basis.observations,
@@ -179,8 +176,9 @@ fn options_of(query: &[(String, String)]) -> Result<(Options, bool), String> {
     Ok((options, is_dry_run))
 }
 
-/// The answer that storing `batch` would get.
-async fn rehearse(app: &App, problem: &Problem, mut batch: Batch) -> ApiResult<Receipt> {
+/// The answer that storing the rows would get.
+async fn rehearse(app: &App, problem: &Problem, upload: Upload) -> ApiResult<Receipt> {
+    let Upload { batch, ignored_columns, reading: read } = upload;
     let snapshot = problem.snapshot();
     let count = snapshot.basis.observations;
     let compared = if batch.span().is_some() { 0..count } else { 0..0 };
@@ -188,8 +186,7 @@ async fn rehearse(app: &App, problem: &Problem, mut batch: Batch) -> ApiResult<R
     tokio::task::block_in_place(|| {
         stored.retain(|row| row.at.is_some());
         let dry_run = Some(Preview::of(&batch, &snapshot.spec.input.series));
-        let (ignored_columns, read) =
-            (std::mem::take(&mut batch.ignored_columns), batch.reading.take());
+
         let sent = batch.sent();
         let accepted =
             batch.into_new_rows(&stored, stored.last().and_then(|row| row.at))?.len() as u64;

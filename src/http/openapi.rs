@@ -11,11 +11,9 @@ use utoipa::{
     },
 };
 
-use super::{
-    error::{ApiError, PROBLEM_JSON},
-    layers::{role_for, takes_key},
-};
-use crate::access::Role;
+use super::error::{ApiError, PROBLEM_JSON};
+use super::layers::{role_for, takes_key};
+use crate::service::access::Role;
 
 #[derive(OpenApi)]
 #[openapi(info(title = "Regimen"), components(schemas(ApiError)))]
@@ -99,30 +97,5 @@ fn add_shared_parts(operation: &mut Operation, role: Role, names_problem: bool, 
     for (_, status, description) in answers.into_iter().filter(|(applies, ..)| *applies) {
         let entry = operation.responses.responses.entry(status.to_owned());
         entry.or_insert_with(|| Response::new(description).into());
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::{env, fs};
-
-    #[test]
-    fn the_committed_openapi_document_is_current() {
-        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/openapi/openapi.json");
-        let generated = crate::http::documented_routes().1.to_pretty_json().unwrap() + "\n";
-        if env::var_os("UPDATE_OPENAPI").is_some() {
-            fs::write(path, &generated).unwrap();
-        }
-        assert!(
-            fs::read_to_string(path).unwrap() == generated,
-            "run `UPDATE_OPENAPI=1 cargo test --lib openapi`"
-        );
-
-        let document: serde_json::Value = serde_json::from_str(&generated).unwrap();
-        for reference in
-            generated.split("\"$ref\": \"#").skip(1).filter_map(|rest| rest.split('"').next())
-        {
-            assert!(document.pointer(reference).is_some(), "{reference} is not defined");
-        }
     }
 }

@@ -5,19 +5,15 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{
-    App,
-    error::{ApiError, ApiResult},
-    extract::{Document, Name, Named, Params},
-    openapi::example_spec,
-    paging::Page,
-};
-use crate::{
-    ingest::time,
-    problem::{Spec, parse_at},
-    service::ServiceError,
-    worker::{Problem, Status},
-};
+use super::App;
+use super::error::{ApiError, ApiResult};
+use super::extract::{Document, Name, Named, Params};
+use super::openapi::example_spec;
+use super::paging::Page;
+use crate::domain::{parse_at, time};
+use crate::scheduler::{Problem, Status};
+use crate::service::ServiceError;
+use crate::spec::Spec;
 
 #[derive(Serialize, ToSchema)]
 #[schema(as = Problem)]

@@ -6,12 +6,12 @@ use serde::Deserialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{error::ApiResult, extract::unreadable};
-use crate::{
-    ingest::without_bom,
-    problem::parse_at,
-    worker::{JobId, Report},
-};
+use super::error::ApiResult;
+use super::extract::unreadable;
+use crate::domain::parse_at;
+use crate::ingest::without_bom;
+use crate::jobs::JobId;
+use crate::jobs::Report;
 
 /// How many characters of each end of a long error are kept. A traceback has its cause at either.
 const ERROR_END_LENGTH: usize = 1000;

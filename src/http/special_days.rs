@@ -6,17 +6,14 @@ use axum::{Json, extract::State, http::StatusCode};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{
-    App,
-    error::{ApiError, ApiResult},
-    extract::{Document, Name, Named, Params},
-    paging::Page,
-};
-use crate::{
-    ingest::{special_days, time},
-    problem::{Checks, FieldError, parse_at},
-    store::DayChanges,
-};
+use super::App;
+use super::error::{ApiError, ApiResult};
+use super::extract::{Document, Name, Named, Params};
+use super::paging::Page;
+use crate::domain;
+use crate::domain::{Checks, FieldError, escape, parse_at, time};
+use crate::ingest::special_days;
+use crate::store::DayChanges;
 
 #[derive(Serialize, ToSchema)]
 #[schema(examples(json!({"special_days": [{"date": "2025-12-25", "label": "closed"}], "next_cursor": null})))]
@@ -48,7 +45,7 @@ fn read(body: &serde_json::Value) -> Result<DayChanges, Vec<FieldError>> {
             earlier.map_or(Ok(()), |_| Err("another key names the same day; keep one".to_owned()))
         });
         if let Err(message) = outcome {
-            checks.fail(&format!("/{}", date.replace('~', "~0").replace('/', "~1")), message);
+            checks.fail(&format!("/{}", escape(&date)), message);
         }
     }
     checks.finish().map(|()| DayChanges::Set(changes))
@@ -86,12 +83,13 @@ pub async fn list_special_days(
     Params(page): Params<Page>,
 ) -> ApiResult<Json<SpecialDays>> {
     // Days before 1970 are negative, and a cursor counts from 0.
-    let key = |(day, _): &(i64, String)| day.abs_diff(i64::MIN);
+    let key = |day: &domain::SpecialDay| day.start.abs_diff(i64::MIN);
     let (after, count) = (page.after::<u64>()?, page.fetch()? as usize);
     let all = app.store.special_days(problem.id, problem.snapshot().basis.revision).await?;
     let mut days: Vec<_> = all.into_iter().filter(|day| key(day) > after).take(count).collect();
     let next_cursor = page.cut(&mut days, key);
-    let show = |(day, label)| SpecialDay { date: time::shortest(day), label };
+    let show =
+        |domain::SpecialDay { start, label }| SpecialDay { date: time::shortest(start), label };
     Ok(Json(SpecialDays { special_days: days.into_iter().map(show).collect(), next_cursor }))
 }
 

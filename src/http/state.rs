@@ -5,12 +5,11 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::{
-    App,
-    error::{ApiError, ApiResult},
-    extract::{Document, Name, Named},
-};
-use crate::{ingest::time, store::Basis};
+use super::App;
+use super::error::{ApiError, ApiResult};
+use super::extract::{Document, Name, Named};
+use crate::domain::time;
+use crate::store::Basis;
 
 #[derive(Serialize, ToSchema)]
 #[schema(examples(json!({

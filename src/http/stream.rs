@@ -20,20 +20,18 @@ use tokio::{
 };
 use utoipa::IntoParams;
 
-use super::{
-    App,
-    decisions::{ServedDecision, wait_of},
-    error::{ApiError, ApiResult},
-    extract::{Name, Named, Params},
-    layers::Caller,
-};
-use crate::{
-    access::Verdict,
-    worker::{self, Problem},
-};
+use super::App;
+use super::decisions::{ServedDecision, wait_of};
+use super::error::{ApiError, ApiResult};
+use super::extract::{Name, Named, Params};
+use super::layers::Caller;
+use crate::scheduler;
+use crate::scheduler::Problem;
+use crate::service::access::Verdict;
 
 /// Progress and the presence of workers change without waking anyone, so they are looked at this often.
-const GLANCE: Duration = Duration::from_millis(500);
+const STATUS_POLL: Duration = Duration::from_millis(500);
+/// Bounds what a stream that is far behind holds in memory.
 const DECISIONS_PER_READ: u64 = 100;
 
 #[derive(Deserialize, IntoParams)]
@@ -103,7 +101,7 @@ struct Follower {
     caller: Caller,
     _place: OwnedSemaphorePermit,
     problem: Arc<Problem>,
-    changes: watch::Receiver<worker::State>,
+    changes: watch::Receiver<scheduler::State>,
     /// The latest stage and status that were put into `ready`.
     stage: u64,
     status: String,
@@ -116,7 +114,7 @@ impl Follower {
     async fn next(&mut self) -> Option<Event> {
         while self.ready.is_empty() && !self.is_deleted {
             if self.stage >= self.problem.snapshot().stage() {
-                let _ = timeout(GLANCE, self.changes.changed()).await;
+                let _ = timeout(STATUS_POLL, self.changes.changed()).await;
             }
             if matches!(self.app.access.judge(self.caller.token).await.ok()?, Verdict::Unknown) {
                 return None;

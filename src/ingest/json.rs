@@ -8,15 +8,14 @@ use serde::{
 };
 use serde_json::value::RawValue;
 
-use super::{
-    batch::{Batch, Builder},
-    fault::{Fault, Place, Rejection, excerpt, listed},
-    row::Field,
-    sheet::{Grid, Reading, Table},
-};
+use super::row::Field;
+use super::sheet::{Grid, Reading, Table};
+use super::upload::{Builder, Upload};
+use crate::domain::text::{excerpt, listed};
+use crate::domain::{Fault, Place, Rejection};
 
 /// Reads `{"observations": [row, ...]}` with or without a `state`, a bare array, or one row.
-pub fn read(text: &str, mut rows: Builder) -> Result<Batch, Rejection> {
+pub fn read(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
     let body: &RawValue = serde_json::from_str(text).map_err(unreadable)?;
     let members =
         serde_json::from_str::<Members>(body.get()).map_or(Vec::new(), |members| members.0);
@@ -52,7 +51,7 @@ pub fn read(text: &str, mut rows: Builder) -> Result<Batch, Rejection> {
     rows.finish(Vec::new())
 }
 
-pub fn read_lines(text: &str, mut rows: Builder) -> Result<Batch, Rejection> {
+pub fn read_lines(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
     lines(text).try_for_each(|(place, row)| read_row(row, place, &mut rows))?;
     rows.finish(Vec::new())
 }

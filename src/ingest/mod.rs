@@ -1,26 +1,24 @@
 //! Bytes to rows. A reader for each format names the fields of a row; the checks after that are shared.
 
-mod batch;
 mod corrections;
 pub mod events;
-mod fault;
-pub mod glance;
 mod json;
+pub mod preview;
 mod row;
 mod sheet;
 pub mod special_days;
 mod table;
-pub mod time;
+mod upload;
 
-pub use batch::Batch;
-pub use corrections::{Change, CorrectionRequest, Corrections};
-pub use fault::{Fault, Rejection};
+pub use corrections::CorrectionRequest;
 pub use row::to_json;
 pub use sheet::{Options, Reading};
+pub use upload::Upload;
 
 use std::borrow::Cow;
 
-use crate::problem::Spec;
+use crate::domain::Rejection;
+use crate::spec::Spec;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Format {
@@ -63,7 +61,7 @@ impl Format {
 }
 
 /// Reads and checks every row of `body`. `now`, in Unix milliseconds, bounds the dates.
-pub fn read(spec: &Spec, format: Format, body: &[u8], now: i64) -> Result<Batch, Rejection> {
+pub fn read(spec: &Spec, format: Format, body: &[u8], now: i64) -> Result<Upload, Rejection> {
     read_with(spec, format, body, &Options::default(), now)
 }
 
@@ -74,12 +72,12 @@ pub fn read_with(
     body: &[u8],
     options: &Options,
     now: i64,
-) -> Result<Batch, Rejection> {
+) -> Result<Upload, Rejection> {
     if format == Format::Table {
         return table::read(spec, options, now, |names| Ok(sheet::open(body, options, names)?));
     }
     let text = text_of(body)?;
-    let rows = batch::Builder::new(spec, now);
+    let rows = upload::Builder::new(spec, now);
     match (format == Format::JsonLines || json::is_lines(&text), *options == Options::default()) {
         (false, true) => json::read(&text, rows),
         (true, true) => json::read_lines(&text, rows),

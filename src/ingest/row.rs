@@ -2,11 +2,8 @@
 
 use serde_json::{Map, Value};
 
-use super::{fault::excerpt, time};
-use crate::problem::Observation;
-
-pub const CENSORED: &str = "_censored";
-pub const EXPOSURE: &str = "_exposure";
+use crate::domain::text::excerpt;
+use crate::domain::{CENSORED, EXPOSURE, Observation, time};
 
 /// What a name in a row stands for. The index is that of a series.
 #[derive(Clone, Copy, PartialEq)]

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::{fault::excerpt, time, without_bom};
+use super::without_bom;
+use crate::domain::text::excerpt;
+use crate::domain::{SpecialDay, time};
 
 const MAX_LABEL: usize = 40;
 
@@ -26,7 +28,7 @@ pub fn label(text: &str) -> Result<String, String> {
 }
 
 /// Reads CSV lines of a date and a label, with or without a header.
-pub fn read(body: &[u8]) -> Result<Vec<(i64, String)>, String> {
+pub fn read(body: &[u8]) -> Result<Vec<SpecialDay>, String> {
     let mut reader = csv::ReaderBuilder::new()
         .has_headers(false)
         .flexible(true)
@@ -48,5 +50,5 @@ pub fn read(body: &[u8]) -> Result<Vec<(i64, String)>, String> {
             return Err(at_line(format!("{date} has two labels; keep one")));
         }
     }
-    Ok(days.into_iter().collect())
+    Ok(days.into_iter().map(|(start, label)| SpecialDay { start, label }).collect())
 }

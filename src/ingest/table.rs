@@ -2,13 +2,11 @@
 
 use chrono::{DateTime, Datelike};
 
-use super::{
-    batch::{Batch, Builder},
-    fault::{Fault, Place, Rejection},
-    row::{CENSORED, EXPOSURE},
-    sheet::{self, Kind, Options, Table, Wanted},
-};
-use crate::problem::{Cell, Observation, Spec};
+use super::sheet;
+use super::sheet::{Kind, Options, Table, Wanted};
+use super::upload::{Builder, Upload};
+use crate::domain::{CENSORED, Cell, EXPOSURE, Fault, Observation, Place, Rejection};
+use crate::spec::Spec;
 
 /// `open` makes the table, given the names of the series.
 pub fn read(
@@ -16,7 +14,7 @@ pub fn read(
     options: &Options,
     now: i64,
     open: impl FnOnce(&[&str]) -> Result<Table, Rejection>,
-) -> Result<Batch, Rejection> {
+) -> Result<Upload, Rejection> {
     let series: Vec<&str> = spec.input.series.iter().map(String::as_str).collect();
     let fields = [("", Kind::Series), (CENSORED, Kind::Flag), (EXPOSURE, Kind::Share)];
     let wanted: Vec<Wanted> = (series.iter())
@@ -25,7 +23,7 @@ pub fn read(
         })
         .collect();
     let mut options = options.clone();
-    options.percent_points.get_or_insert_with(|| takes_percent(spec));
+    options.percent_points.get_or_insert(spec.simulator.get().takes_percent());
     let this_year = DateTime::from_timestamp_millis(now).unwrap_or_default().year();
     let sheet = sheet::read(open(&series)?, &options, &wanted, this_year)?;
 
@@ -46,12 +44,9 @@ pub fn read(
             None => rows.push_row(place, Observation { at: record.at, cells })?,
         }
     }
-    Ok(rows.finish(sheet.ignored_columns)?.read_as(sheet.reading, sheet.repeats))
-}
-
-/// Whether the simulator expects 12 for 12%.
-fn takes_percent(spec: &Spec) -> bool {
-    serde_json::to_value(&spec.simulator).is_ok_and(|settings| settings["returns"] == "percent")
+    let mut upload = rows.finish(sheet.ignored_columns)?;
+    upload.batch.repeats += sheet.repeats as u64;
+    Ok(Upload { reading: Some(sheet.reading), ..upload })
 }
 
 impl From<sheet::Error> for Rejection {

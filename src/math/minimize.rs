@@ -1,5 +1,6 @@
 //! Bounded L-BFGS, behind one function.
 
+use super::stats::Interval;
 use std::cell::RefCell;
 
 use basin::{
@@ -19,15 +20,13 @@ pub struct Minimum {
 pub fn minimize_in_box(
     mut function: impl FnMut(&[f64]) -> Option<(f64, Vec<f64>)>,
     start: &[f64],
-    (lower, upper): (Vec<f64>, Vec<f64>),
+    bounds: &[Interval],
     max_evaluations: usize,
     gradient_tolerance: f64,
 ) -> Option<Minimum> {
-    let start: Vec<f64> = start
-        .iter()
-        .zip(lower.iter().zip(&upper))
-        .map(|(x, (low, high))| x.clamp(*low, *high))
-        .collect();
+    let start: Vec<f64> =
+        start.iter().zip(bounds).map(|(x, bound)| x.clamp(bound.min, bound.max)).collect();
+    let (lower, upper) = bounds.iter().map(|bound| (bound.min, bound.max)).unzip();
     let mut best: Option<Minimum> = None;
     let mut evaluations = 0;
     let mut tracked = |at: &[f64]| {
@@ -104,9 +103,14 @@ mod tests {
                 vec![4.0 * x[0] - 6.0 - 2.0 * x[1], 2.0 * (x[1] - x[0])],
             ))
         };
-        let minimum =
-            minimize_in_box(bowl, &[0.0, -4.0], (vec![-5.0, -5.0], vec![2.0, 5.0]), 50, 1e-9)
-                .unwrap();
+        let minimum = minimize_in_box(
+            bowl,
+            &[0.0, -4.0],
+            &[Interval::new(-5.0, 2.0), Interval::new(-5.0, 5.0)],
+            50,
+            1e-9,
+        )
+        .unwrap();
         assert!((minimum.at[0] - 2.0).abs() < 1e-6 && (minimum.at[1] - 2.0).abs() < 1e-6);
     }
 }

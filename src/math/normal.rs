@@ -1,4 +1,4 @@
-//! The standard normal distribution, far into its tail.
+//! The standard normal distribution, far into its tail. φ is its density, and Φ its distribution function.
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
@@ -7,6 +7,9 @@ use statrs::function::erf::erfc;
 
 /// Below this, `cdf` loses relative accuracy and the continued fraction has converged.
 const TAIL: f64 = -4.0;
+
+/// The central 90% reaches this many sd from the mean.
+pub const CENTRAL_90: f64 = 1.645;
 
 pub fn ln_pdf(z: f64) -> f64 {
     -0.5 * z * z - LN_SQRT_2PI

@@ -63,6 +63,7 @@ impl CpuLogpFunc for Density<'_> {
 
     /// Leapfrog steps are reversible under any force field, so a finite difference leaves the sampler exact.
     fn logp(&mut self, z: &[f64], gradient: &mut [f64]) -> Result<f64, Outside> {
+        // In standard deviations: far above the rounding of a sum of log-likelihoods.
         const STEP: f64 = 1e-2;
         let value = (self.ln_density)(z);
         if std::mem::take(&mut self.is_first_call) {

@@ -16,6 +16,7 @@ pub fn vectorized<T>(body: impl FnOnce() -> T) -> T {
 pub fn exp_nonpositive(x: f64) -> f64 {
     // Adding 1.5·2⁵² rounds to an integer k, and leaves k in the low bits.
     const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    // ln 2 in two parts, of which the first times k is exact.
     const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
     const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
     let x = if x > -300.0 { x } else { -300.0 };
@@ -34,6 +35,7 @@ pub fn exp_nonpositive(x: f64) -> f64 {
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    // Enough independent sums to hide the latency of an addition.
     const LANES: usize = 16;
     let length = a.len().min(b.len());
     let ((a_blocks, a_rest), (b_blocks, b_rest)) =

@@ -25,6 +25,49 @@ impl Moments {
     }
 }
 
+/// The numbers from `min` to `max`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Interval {
+    pub min: f64,
+    pub max: f64,
+}
+
+impl Interval {
+    pub const EVERYTHING: Self = Self::new(f64::NEG_INFINITY, f64::INFINITY);
+
+    pub const fn new(min: f64, max: f64) -> Self {
+        Self { min, max }
+    }
+
+    /// The narrowest one that holds the values.
+    pub fn spanning(values: impl IntoIterator<Item = f64>) -> Self {
+        let (min, max) = extent(values);
+        Self { min, max }
+    }
+
+    pub fn width(self) -> f64 {
+        self.max - self.min
+    }
+
+    /// The member that is nearest to `value`; `min` for NaN.
+    pub fn nearest(self, value: f64) -> f64 {
+        value.max(self.min).min(self.max)
+    }
+}
+
+/// One outcome of a discrete distribution, whose weights need not sum to 1.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Weighted {
+    pub weight: f64,
+    pub value: f64,
+}
+
+/// ln of the mean of the exponentials.
+pub fn ln_mean_exp(logs: impl ExactSizeIterator<Item = f64> + Clone) -> f64 {
+    let (largest, count) = (logs.clone().fold(f64::MIN, f64::max), logs.len());
+    largest + (logs.map(|log| (log - largest).exp()).sum::<f64>() / count as f64).ln()
+}
+
 /// Scales the values to sum to 1, and returns their former sum.
 #[inline]
 pub fn normalize(values: &mut [f64]) -> f64 {

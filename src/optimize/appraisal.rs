@@ -4,7 +4,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Estimate;
-use crate::problem::OutputConstraint;
+use super::objective::OutputConstraint;
+use crate::math::stats::Interval;
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Appraisal {
@@ -43,7 +44,7 @@ pub struct ConstraintEstimate {
 
 impl ConstraintEstimate {
     pub fn new(constraint: &OutputConstraint, estimate: Estimate) -> Self {
-        let (min, max) = constraint.limits();
+        let Interval { min, max } = constraint.limits();
         Self {
             output: constraint.output.clone(),
             estimate,

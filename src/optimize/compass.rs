@@ -1,6 +1,7 @@
 //! Compass search. A cost on fixed scenarios has kinks and steps, so gradients mislead.
 
-use crate::{math::random::stream, problem::Space};
+use crate::domain::Space;
+use crate::math::random::stream;
 
 /// The lowest point found from the best `tries` of so many evenly spread ones.
 pub fn minimize(

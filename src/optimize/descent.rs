@@ -1,7 +1,7 @@
 //! Minimising a cheap function over a decision space.
 
+use crate::domain::{Axis, Space};
 use crate::math::stats::argmin;
-use crate::problem::{Axis, Space};
 
 /// A function's value and, if the flag asks for it, its gradient. An infinite value bars a point.
 pub type Surface<'a> = &'a dyn Fn(&[f64], bool) -> (f64, Vec<f64>);

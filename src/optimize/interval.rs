@@ -1,13 +1,17 @@
 //! The uncertainty of a decision's expected cost.
+//!
+//! Posterior draw i has the weight wᵢ and the expected objective gᵢ, and the simulation leaves an error of the sd s. The
+//! interval is the central one of the mixture Σ wᵢ·N(gᵢ, s²).
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::input::Paths;
+use crate::domain::Paths;
 use crate::math::normal;
-use crate::math::stats::{Moments, extent, invert_rising};
+use crate::math::stats::{Moments, Weighted, extent, invert_rising};
 
-const LEVEL: f64 = 0.9;
+/// Of every interval that is served.
+pub const LEVEL: f64 = 0.9;
 
 /// The expected objective of a decision in the next period.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
@@ -75,19 +79,24 @@ impl Estimate {
         } else {
             0.0
         };
-        let shrunk: Vec<(f64, f64)> =
-            draws.iter().map(|draw| (draw.weight, mean + shrinkage * (draw.mean - mean))).collect();
+        let shrunk: Vec<Weighted> = draws
+            .iter()
+            .map(|draw| Weighted {
+                weight: draw.weight,
+                value: mean + shrinkage * (draw.mean - mean),
+            })
+            .collect();
         Self::of_draws(&shrunk, (average(&|draw| draw.weight * draw.noise) / total).sqrt())
     }
 
-    /// From the (weight, expected objective) of each posterior draw, all blurred by a normal error of this sd.
-    pub fn of_draws(draws: &[(f64, f64)], sd: f64) -> Self {
-        let total: f64 = draws.iter().map(|(weight, _)| weight).sum();
-        let mean = draws.iter().map(|(weight, value)| weight * value).sum::<f64>() / total;
-        let (low, high) = extent(draws.iter().map(|(_, value)| *value));
+    /// From the expected objective of each posterior draw, all blurred by a normal error of this sd.
+    pub fn of_draws(draws: &[Weighted], sd: f64) -> Self {
+        let total: f64 = draws.iter().map(|draw| draw.weight).sum();
+        let mean = draws.iter().map(|draw| draw.weight * draw.value).sum::<f64>() / total;
+        let (low, high) = extent(draws.iter().map(|draw| draw.value));
         let sd = sd.max(f64::MIN_POSITIVE);
         let cdf = |at: f64| {
-            draws.iter().map(|(weight, value)| weight * normal::cdf((at - value) / sd)).sum::<f64>()
+            draws.iter().map(|draw| draw.weight * normal::cdf((at - draw.value) / sd)).sum::<f64>()
                 / total
         };
         let [below, above] = [1.0 - LEVEL, 1.0 + LEVEL]
@@ -102,9 +111,11 @@ mod tests {
 
     #[test]
     fn the_interval_follows_each_source_of_uncertainty() {
-        let [low, high] = Estimate::of_draws(&[(1.0, 10.0)], 2.0).interval;
+        let [low, high] =
+            Estimate::of_draws(&[Weighted { weight: 1.0, value: 10.0 }], 2.0).interval;
         assert!((low - (10.0 - 3.2897)).abs() < 1e-3 && (high - (10.0 + 3.2897)).abs() < 1e-3);
-        let draws: Vec<(f64, f64)> = (0..1000).map(|value| (1.0, f64::from(value))).collect();
+        let draws: Vec<_> =
+            (0..1000).map(|value| Weighted { weight: 1.0, value: f64::from(value) }).collect();
         let [low, high] = Estimate::of_draws(&draws, 0.0).interval;
         assert!((low - 49.5).abs() < 1.0 && (high - 949.5).abs() < 1.0);
     }

@@ -2,29 +2,40 @@
 //! thread while they wait, and know the input model only as a [`Belief`].
 
 mod appraisal;
+mod budget;
 pub mod compass;
 pub mod descent;
 mod gp;
 mod interval;
+mod method;
+mod objective;
 mod on_paths;
+mod registry;
 mod saa;
+mod search_spec;
 mod selection;
 mod spsa;
 
 use std::sync::Arc;
 
 pub use appraisal::{Appraisal, ConstraintEstimate, Contrast, tail_weights};
-pub use gp::{Plane, RegimeChoice, Slice, Survey, compare, survey};
-pub use interval::{Estimate, NoisyDraw};
+pub use budget::Budget;
+pub use gp::{ObjectiveSurface, Plane, RegimeChoice, Slice, SlicePoint, compare, surface};
+pub use interval::{Estimate, LEVEL, NoisyDraw};
+pub use method::Case;
+pub use objective::{ObjectiveSpec, Risk};
+pub use registry::OptimizerSpec;
+pub use search_spec::SearchSpec;
 use serde::{Deserialize, Serialize};
 
-use crate::input::Belief;
+use crate::domain::Space;
+use crate::forecast::Belief;
 use crate::math::random::Rng;
-use crate::problem::{OptimizerKind, Space, Spec};
 use crate::simulate::{Job, JobInput, Outputs, Simulation};
 
-/// Simulations that a search without a Gaussian process remembers, for later questions about other decisions.
-const REMEMBERED: usize = 400;
+/// Simulations that a search without a Gaussian process remembers, for later questions about other decisions: as many as
+/// the largest working set holds.
+const REMEMBERED: usize = gp::MOST_POINTS;
 
 /// A simulator call that an optimizer wants.
 pub struct Proposal {
@@ -68,15 +79,17 @@ pub struct Memory {
 }
 
 impl Memory {
-    /// Rebuilds the memory from stored simulations.
-    pub fn recall(&mut self, spec: &Spec, simulations: &[Simulation]) {
-        self.gp.recall(spec, simulations);
+    /// Rebuilds the memory from stored simulations. The bounds of the space do not matter.
+    pub fn recall(&mut self, spec: &SearchSpec, space: &Space, simulations: &[Simulation]) {
+        for simulation in simulations {
+            self.gp.record(spec, space, simulation);
+        }
     }
 }
 
 /// What a stage gives its optimizer.
 pub struct Task {
-    pub spec: Arc<Spec>,
+    pub spec: Arc<SearchSpec>,
     pub stage: u64,
     pub space: Space,
     /// A feasible decision.
@@ -84,17 +97,4 @@ pub struct Task {
     pub belief: Belief,
     pub memory: Memory,
     pub rng: Rng,
-}
-
-pub fn start(task: Task) -> Box<dyn Optimizer> {
-    let on_parameters: fn(Task) -> Box<dyn Optimizer> = match task.spec.optimizer.kind {
-        OptimizerKind::Selection => |task| Box::new(selection::Selection::new(task)),
-        _ => |task| Box::new(gp::Search::new(task)),
-    };
-    match (task.spec.optimizer.kind, task.spec.path_length()) {
-        (OptimizerKind::Spsa, Some(horizon)) => Box::new(spsa::Spsa::new(task, horizon)),
-        (OptimizerKind::Saa, Some(horizon)) => Box::new(saa::Saa::new(task, horizon)),
-        (_, Some(horizon)) => Box::new(on_paths::OnPaths::new(task, horizon, on_parameters)),
-        (_, None) => on_parameters(task),
-    }
 }

@@ -9,21 +9,29 @@ use rand::RngExt;
 
 use super::interval::variance_between_draws;
 use super::{Estimate, Memory, Optimizer, Proposal, Recommendation, Task};
-use crate::input::Belief;
+use crate::domain::OBJECTIVE;
+use crate::forecast::Belief;
+use crate::math::normal::CENTRAL_90;
 use crate::math::random::stream;
-use crate::simulate::{Job, JobInput, OBJECTIVE, Outputs, Simulation};
+use crate::math::stats::Weighted;
+use crate::simulate::{Job, JobInput, Outputs, Simulation};
 
-pub struct OnPaths {
+struct Call {
+    objective: f64,
+    /// The part of the variance between its paths that the posterior draws explain.
+    of_inputs: f64,
+}
+
+struct OnPaths {
     inner: Box<dyn Optimizer>,
     belief: Belief,
     horizon: usize,
     seed: u64,
-    /// For each call, its mean objective and how much of its variance the posterior draws explain.
-    calls: Vec<(f64, f64)>,
+    calls: Vec<Call>,
 }
 
 impl OnPaths {
-    pub fn new(mut task: Task, horizon: usize, start: fn(Task) -> Box<dyn Optimizer>) -> Self {
+    fn new(mut task: Task, horizon: usize, start: fn(Task) -> Box<dyn Optimizer>) -> Self {
         let (belief, seed) = (task.belief.clone(), task.rng.random());
         task.belief = belief.collapsed();
         task.memory.gp.truncate(0);
@@ -48,8 +56,9 @@ impl Optimizer for OnPaths {
 
     fn tell(&mut self, simulation: &Simulation, outputs: Option<&Outputs>) {
         self.inner.tell(simulation, outputs);
-        self.calls.extend(outputs.map(|outputs| {
-            (simulation.outputs[OBJECTIVE].mean, variance_between_draws(&outputs[OBJECTIVE]))
+        self.calls.extend(outputs.map(|outputs| Call {
+            objective: simulation.outputs[OBJECTIVE].mean,
+            of_inputs: variance_between_draws(&outputs[OBJECTIVE]),
         }));
     }
 
@@ -57,13 +66,25 @@ impl Optimizer for OnPaths {
     fn conclude(mut self: Box<Self>) -> Result<(Recommendation, Memory), String> {
         let (mut recommendation, memory) = self.inner.conclude()?;
         let Estimate { mean, interval: [low, high], .. } = recommendation.appraisal.objective;
-        self.calls.sort_by(|a, b| (a.0 - mean).abs().total_cmp(&(b.0 - mean).abs()));
+        self.calls
+            .sort_by(|a, b| (a.objective - mean).abs().total_cmp(&(b.objective - mean).abs()));
         let similar = &self.calls[..self.calls.len().div_ceil(2)];
-        let of_inputs =
-            f64::max(similar.iter().map(|call| call.1).sum::<f64>() / similar.len() as f64, 0.0);
-        // A normal's central 90% is 3.29 sd wide.
-        recommendation.appraisal.objective =
-            Estimate::of_draws(&[(1.0, mean)], ((high - low) / 3.29).hypot(of_inputs.sqrt()));
+        let of_inputs = f64::max(
+            similar.iter().map(|call| call.of_inputs).sum::<f64>() / similar.len() as f64,
+            0.0,
+        );
+        recommendation.appraisal.objective = Estimate::of_draws(
+            &[Weighted { weight: 1.0, value: mean }],
+            ((high - low) / (2.0 * CENTRAL_90)).hypot(of_inputs.sqrt()),
+        );
         Ok((recommendation, memory))
+    }
+}
+
+/// Starts an optimizer that was made for input parameters, on paths if the task has those.
+pub fn adapted(task: Task, start: fn(Task) -> Box<dyn Optimizer>) -> Box<dyn Optimizer> {
+    match task.spec.path_length {
+        Some(horizon) => Box::new(OnPaths::new(task, horizon, start)),
+        None => start(task),
     }
 }

@@ -6,38 +6,84 @@
 
 use std::sync::Arc;
 
-use super::{Estimate, Memory, Optimizer, Proposal, Recommendation, Task};
+use super::method::{Case, MAX_ALTERNATIVES, Method};
+use super::{Budget, Estimate, Memory, Optimizer, Proposal, Recommendation, Task};
+use crate::domain::{Checks, OBJECTIVE, Space, VariableKind};
 use crate::math::stats::argmin;
-use crate::problem::{VariableKind, alternatives};
-use crate::simulate::{Job, JobInput, OBJECTIVE, Outputs, Simulation};
+use crate::simulate::{Approach, Job, JobInput, Outputs, Simulation};
 
+/// The first calls: both ends and the quartiles.
 const GRID: usize = 5;
+/// 2 − φ, for the golden ratio φ.
 const GOLDEN_STEP: f64 = 0.381_966;
-/// The search ends when the bracket is this share of the range.
+/// The search ends when the bracket is this share of the range, which is under the error of the sample.
 const RESOLUTION: f64 = 4e-3;
 
-pub struct Saa {
+pub struct Registration;
+
+impl Method for Registration {
+    fn suits(&self, case: &Case, _: &Space) -> bool {
+        case.approach == Approach::Averaging
+    }
+
+    fn check(&self, case: &Case, space: &Space, checks: &mut Checks) {
+        let advice = format!(
+            "`saa` takes one variable, or integers and choices with at most {MAX_ALTERNATIVES} combinations"
+        );
+        checks.require(
+            case.variables.len() == 1 || case.alternatives(space).is_some(),
+            "/optimizer/kind",
+            advice,
+        );
+    }
+
+    /// A cheap call takes about 48,000 periods, which is 2,000 days of a rack.
+    fn default_budget(&self, case: &Case, path_length: Option<usize>) -> Budget {
+        let cheap = path_length.filter(|_| case.is_cheap());
+        case.budget(30, cheap.map_or(100, |periods| (48_000 / periods.max(1)).clamp(200, 4000)))
+    }
+
+    fn needs_paths(&self) -> bool {
+        true
+    }
+
+    fn follows_schedule(&self) -> bool {
+        true
+    }
+
+    fn start(&self, task: Task) -> Box<dyn Optimizer> {
+        Box::new(Saa::new(task))
+    }
+}
+
+struct Tried {
+    decision: Vec<f64>,
+    /// Infinite if the call failed.
+    loss: f64,
+}
+
+struct Saa {
     task: Task,
     input: JobInput,
     replications: usize,
     /// The first calls, and whether they are all the decisions there are.
     grid: Vec<Vec<f64>>,
     is_exhaustive: bool,
-    /// Each decision tried, in ascending order, with its loss; that is infinite if the call failed.
-    tried: Vec<(Vec<f64>, f64)>,
+    /// In ascending order of the decisions.
+    tried: Vec<Tried>,
     /// The objective of the best decision on each path.
     best_values: Vec<f64>,
 }
 
 impl Saa {
-    pub fn new(mut task: Task, horizon: usize) -> Self {
+    fn new(mut task: Task) -> Self {
         let Task { spec, space, belief, rng, memory, stage, .. } = &mut task;
-        let replications = spec.scheduled_replications(*stage);
+        let replications = spec.budget.scheduled_replications(*stage);
         let is_line = space.dimension() == 1 && space.axes[0].kind != VariableKind::Choice;
         let everything = if is_line {
             space.enumerate(spec.budget.evaluations)
         } else {
-            Some(alternatives(space))
+            Some(space.enumerate(MAX_ALTERNATIVES).unwrap_or_default())
         };
         let axis = space.axes[0];
         let on_grid = |index: usize| {
@@ -47,7 +93,11 @@ impl Saa {
         let mut grid = everything.unwrap_or_else(|| (0..GRID).filter_map(on_grid).collect());
         grid.dedup();
         memory.gp.truncate(0);
-        let input = JobInput::Paths(Arc::new(belief.paths(replications, horizon, rng)));
+        let input = JobInput::Paths(Arc::new(belief.paths(
+            replications,
+            spec.path_length.unwrap_or(1),
+            rng,
+        )));
         Self {
             task,
             input,
@@ -60,16 +110,16 @@ impl Saa {
     }
 
     fn best(&self) -> usize {
-        argmin(self.tried.iter().map(|(_, loss)| *loss))
+        argmin(self.tried.iter().map(|tried| tried.loss))
     }
 
     /// The golden-section point in the wider of the gaps beside the best decision, if one is left to split.
     fn refinement(&self) -> Option<Vec<f64>> {
         let (best, axis) = (self.best(), self.task.space.axes[0]);
-        let center = self.tried.get(best)?.0[0];
+        let center = self.tried.get(best)?.decision[0];
         let gaps = [best.checked_sub(1), Some(best + 1)]
             .into_iter()
-            .filter_map(|side| Some(self.tried.get(side?)?.0[0] - center));
+            .filter_map(|side| Some(self.tried.get(side?)?.decision[0] - center));
         let gap = gaps.max_by(|a, b| a.abs().total_cmp(&b.abs()))?;
         let is_wide = gap.abs() > if axis.is_discrete() { 1.0 } else { RESOLUTION * axis.width() };
         // Under whole-numbered inputs the optimum is often a whole number, which the search only comes near.
@@ -78,7 +128,9 @@ impl Saa {
         } else {
             center.round()
         }]);
-        next.filter(|next| !self.is_exhaustive && self.tried.iter().all(|(tried, _)| tried != next))
+        next.filter(|next| {
+            !self.is_exhaustive && self.tried.iter().all(|tried| tried.decision != *next)
+        })
     }
 }
 
@@ -116,20 +168,16 @@ impl Optimizer for Saa {
             .outputs
             .get(OBJECTIVE)
             .map_or(f64::INFINITY, |output| spec.objective.sense.sign() * output.mean);
-        let position = self.tried.partition_point(|(decision, _)| *decision < simulation.decision);
-        self.tried.insert(position, (simulation.decision.clone(), loss));
+        let position = self.tried.partition_point(|tried| tried.decision < simulation.decision);
+        self.tried.insert(position, Tried { decision: simulation.decision.clone(), loss });
         if let Some(outputs) = outputs.filter(|_| self.best() == position) {
             self.best_values.clone_from(&outputs[OBJECTIVE]);
         }
     }
 
     fn conclude(self: Box<Self>) -> Result<(Recommendation, Memory), String> {
-        let (decision, _) = self
-            .tried
-            .get(self.best())
-            .filter(|(_, loss)| loss.is_finite())
-            .ok_or("no simulator call has succeeded")?
-            .clone();
+        let best = self.tried.get(self.best()).filter(|tried| tried.loss.is_finite());
+        let decision = best.ok_or("no simulator call has succeeded")?.decision.clone();
         let memory = Memory { best: Some(decision.clone()), ..self.task.memory };
         Ok((
             Recommendation {

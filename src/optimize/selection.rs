@@ -4,17 +4,41 @@
 //! (alternative, regime), under one posterior draw of that regime. Every cell goes through the draws in the
 //! same order, from the median outwards, so that their effect largely cancels between alternatives.
 
-use super::{Appraisal, Estimate, Memory, Optimizer, Proposal, Recommendation, Task};
-use crate::input::Inputs;
+use super::method::{Case, MAX_ALTERNATIVES, Method};
+use super::{Appraisal, Estimate, Memory, Optimizer, Proposal, Recommendation, Task, on_paths};
+use crate::domain::{Checks, OBJECTIVE, Space, VariableKind};
+use crate::forecast::Inputs;
 use crate::math::normal;
 use crate::math::stats::{Moments, argmin};
-use crate::problem::alternatives;
-use crate::simulate::{Job, JobInput, OBJECTIVE, Outputs, Simulation};
+use crate::simulate::{Job, JobInput, Outputs, Simulation};
 
-/// Posterior draws that stand for each regime; a power of two.
+/// Posterior draws that stand for each regime: more than most cells get calls, and a power of two.
 const DRAWS: usize = 32;
+/// Up to so many alternatives, the usual budget gives each a call under every regime.
+const SHORT_LIST: usize = 12;
 
-pub struct Selection {
+pub struct Registration;
+
+impl Method for Registration {
+    /// Choices have no order for a Gaussian process to use.
+    fn suits(&self, case: &Case, space: &Space) -> bool {
+        case.variables.iter().all(|variable| variable.kind == VariableKind::Choice)
+            && case.alternatives(space).is_some_and(|count| count <= SHORT_LIST)
+    }
+
+    fn check(&self, case: &Case, space: &Space, checks: &mut Checks) {
+        let advice = format!(
+            "selection needs integer or choice variables with stated bounds, and at most {MAX_ALTERNATIVES} combinations"
+        );
+        checks.require(case.alternatives(space).is_some(), "/optimizer/kind", advice);
+    }
+
+    fn start(&self, task: Task) -> Box<dyn Optimizer> {
+        on_paths::adapted(task, |task| Box::new(Selection::new(task)))
+    }
+}
+
+struct Selection {
     task: Task,
     alternatives: Vec<Vec<f64>>,
     probabilities: Vec<f64>,
@@ -26,18 +50,24 @@ pub struct Selection {
 
 #[derive(Clone, Default)]
 struct Cell {
-    /// Each call's mean loss, and the variance of that mean that its replications show.
-    calls: Vec<(f64, f64)>,
+    calls: Vec<Call>,
     failures: usize,
+}
+
+#[derive(Clone)]
+struct Call {
+    loss: f64,
+    /// The variance of `loss` that its replications show.
+    noise: f64,
 }
 
 impl Cell {
     fn means(&self) -> Moments {
-        Moments::of(self.calls.iter().map(|call| call.0))
+        Moments::of(self.calls.iter().map(|call| call.loss))
     }
 
     fn noise(&self) -> f64 {
-        self.calls.iter().map(|call| call.1).sum::<f64>() / self.calls.len() as f64
+        self.calls.iter().map(|call| call.noise).sum::<f64>() / self.calls.len() as f64
     }
 }
 
@@ -52,17 +82,20 @@ struct Standing {
 }
 
 impl Selection {
-    pub fn new(mut task: Task) -> Self {
+    fn new(mut task: Task) -> Self {
         let Task { belief, rng, .. } = &mut task;
         let of_regime = |regime| {
             let mut picks = belief.pick_in_regime(regime, DRAWS, rng);
-            let mean_of = |component: usize| belief.components[component].inputs.laws[0].mean();
+            let mean_of =
+                |component: usize| belief.components[component].inputs.marginals[0].mean();
             picks.sort_by(|&a, &b| mean_of(a).total_cmp(&mean_of(b)));
             picks
         };
         let draws = (0..belief.regimes).map(of_regime).collect();
-        let (alternatives, probabilities) =
-            (alternatives(&task.space), task.belief.regime_probabilities());
+        let (alternatives, probabilities) = (
+            task.space.enumerate(MAX_ALTERNATIVES).unwrap_or_default(),
+            task.belief.regime_probabilities(),
+        );
         Self {
             cells: vec![Cell::default(); alternatives.len() * probabilities.len()],
             task,
@@ -216,10 +249,10 @@ impl Optimizer for Selection {
         let Task { spec, space, memory, .. } = &mut self.task;
         memory.gp.record(spec, space, simulation);
         match simulation.outputs.get(OBJECTIVE) {
-            Some(output) => self.cells[cell].calls.push((
-                spec.objective.sense.sign() * output.mean,
-                output.variance / simulation.replications as f64,
-            )),
+            Some(output) => self.cells[cell].calls.push(Call {
+                loss: spec.objective.sense.sign() * output.mean,
+                noise: output.variance / simulation.replications as f64,
+            }),
             None => self.cells[cell].failures += 1,
         }
     }

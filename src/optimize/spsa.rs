@@ -9,17 +9,63 @@ use std::sync::Arc;
 
 use rand::RngExt;
 
-use super::{Estimate, Memory, Optimizer, Proposal, Recommendation, Task};
+use super::method::{Case, Method};
+use super::{Budget, Estimate, Memory, Optimizer, Proposal, Recommendation, Task};
+use crate::domain::{Axis, Checks, OBJECTIVE, Space};
 use crate::math::random::stream;
-use crate::problem::Space;
-use crate::simulate::{Job, JobInput, OBJECTIVE, Outputs, Simulation};
+use crate::simulate::{Approach, Job, JobInput, Outputs, Simulation};
 
-/// The first perturbation, in box widths.
+/// The first perturbation, in box widths: small beside the curvature, as common paths cancel most of the noise.
 const PERTURBATION: f64 = 0.04;
-/// The recommendation averages this last share of the iterates.
+/// The recommendation averages this last share of the iterates, by when they only jitter around the optimum.
 const AVERAGED_SHARE: f64 = 0.3;
 
-pub struct Spsa {
+pub struct Registration;
+
+impl Method for Registration {
+    fn suits(&self, case: &Case, _: &Space) -> bool {
+        case.approach == Approach::Descent && !case.has_choice()
+    }
+
+    fn check(&self, case: &Case, _: &Space, checks: &mut Checks) {
+        checks.require(
+            !case.has_choice(),
+            "/optimizer/kind",
+            "`spsa` needs ordered variables, and a choice has no order",
+        );
+    }
+
+    /// A step sees the slope along one direction, so the steps grow with the variables.
+    fn default_budget(&self, case: &Case, _: Option<usize>) -> Budget {
+        match case.is_cheap() {
+            true => case.budget(400 + 40 * case.variables.len(), case.simulator.default_batch()),
+            false => case.budget(100 + 20 * case.variables.len(), 10),
+        }
+    }
+
+    fn needs_paths(&self) -> bool {
+        true
+    }
+
+    fn start(&self, task: Task) -> Box<dyn Optimizer> {
+        Box::new(Spsa::new(task))
+    }
+}
+
+/// The result that came back first, of a pair.
+struct Half {
+    decision: Vec<f64>,
+    /// Infinite if the call failed.
+    loss: f64,
+}
+
+struct Success {
+    decision: Vec<f64>,
+    /// The objective on each path.
+    values: Vec<f64>,
+}
+
+struct Spsa {
     task: Task,
     horizon: usize,
     /// The space of the iterate, in which integers are real.
@@ -33,14 +79,13 @@ pub struct Spsa {
     average: Vec<f64>,
     /// The second decision of the pair that is half asked for.
     mirrored: Option<Vec<f64>>,
-    /// For each pair with one result back: its decision and its loss, if it did not fail.
-    halves: HashMap<usize, (Vec<f64>, Option<f64>)>,
-    /// The latest decision that worked, with its objective on each path.
-    latest: Option<(Vec<f64>, Vec<f64>)>,
+    /// By step.
+    halves: HashMap<usize, Half>,
+    latest: Option<Success>,
 }
 
 impl Spsa {
-    pub fn new(mut task: Task, horizon: usize) -> Self {
+    fn new(mut task: Task) -> Self {
         let start = task
             .memory
             .best
@@ -60,8 +105,8 @@ impl Spsa {
             mirrored: None,
             halves: HashMap::new(),
             latest: None,
+            horizon: task.spec.path_length.unwrap_or(1),
             task,
-            horizon,
         }
     }
 
@@ -72,7 +117,7 @@ impl Spsa {
     fn pair(&self, step: usize) -> [Vec<f64>; 2] {
         let mut rng = stream(&[self.seed, step as u64, 0]);
         let size = PERTURBATION / (1.0 + step as f64).powf(1.0 / 6.0);
-        let offset = |axis: &crate::problem::Axis| {
+        let offset = |axis: &Axis| {
             (size * axis.width()).max(if axis.is_discrete() { 0.51 } else { 0.0 })
                 * if rng.random() { 1.0 } else { -1.0 }
         };
@@ -147,10 +192,8 @@ impl Optimizer for Spsa {
             (false, _) if !pending.is_empty() => return None,
             (false, _) => (
                 self.feasible(&self.average),
-                (batch * self.steps / 4).clamp(
-                    batch,
-                    batch.max(if self.task.spec.external().is_some() { 200 } else { 2000 }),
-                ),
+                (batch * self.steps / 4)
+                    .clamp(batch, batch.max(if self.task.spec.is_external { 200 } else { 2000 })),
             ),
         };
         let paths = self.task.belief.paths(
@@ -174,23 +217,22 @@ impl Optimizer for Spsa {
         let loss = simulation
             .outputs
             .get(OBJECTIVE)
-            .map(|output| spec.objective.sense.sign() * output.mean);
-        self.latest =
-            values.map(|values| (simulation.decision.clone(), values)).or(self.latest.take());
+            .map_or(f64::INFINITY, |output| spec.objective.sense.sign() * output.mean);
+        self.latest = values
+            .map(|values| Success { decision: simulation.decision.clone(), values })
+            .or(self.latest.take());
         let step = simulation.evaluation as usize / 2;
         match self.halves.remove(&step) {
-            Some((other, other_loss)) => self.step(
-                &simulation.decision,
-                &other,
-                loss.unwrap_or(f64::INFINITY) - other_loss.unwrap_or(f64::INFINITY),
-            ),
-            None => drop(self.halves.insert(step, (simulation.decision.clone(), loss))),
+            Some(other) => self.step(&simulation.decision, &other.decision, loss - other.loss),
+            None => {
+                drop(self.halves.insert(step, Half { decision: simulation.decision.clone(), loss }))
+            }
         }
     }
 
     /// The last call is at the averaged iterate. Without it, the latest decision that worked must do.
     fn conclude(self: Box<Self>) -> Result<(Recommendation, Memory), String> {
-        let (decision, values) = self.latest.ok_or("no simulator call has succeeded")?;
+        let Success { decision, values } = self.latest.ok_or("no simulator call has succeeded")?;
         let memory = Memory { best: Some(decision.clone()), ..self.task.memory };
         Ok((
             Recommendation {

@@ -1,15 +1,21 @@
 //! Closed forms of the built-in simulators' expected outputs. They score decisions; no optimizer sees them.
 
 use super::SimulatorSpec;
-use crate::input::{Inputs, Law};
+use super::newsvendor::Newsvendor;
+use crate::forecast::{Distribution, Inputs};
 use crate::math::normal;
 
 /// The expected objective of a decision, where a closed form is known.
 pub fn expected_objective(simulator: &SimulatorSpec, x: &[f64], inputs: &Inputs) -> Option<f64> {
-    let law = inputs.laws[0];
-    let mean = law.mean();
-    Some(match (simulator, law) {
-        (SimulatorSpec::Inventory(costs), Law::Exponential { .. }) if costs.lead_time == 0 => {
+    let distribution = inputs.marginals[0];
+    let mean = distribution.mean();
+    let newsvendor = |costs: &Newsvendor, shortage: f64| {
+        costs.overage_cost * (x[0] - mean) + (costs.underage_cost + costs.overage_cost) * shortage
+    };
+    Some(match (simulator, distribution) {
+        (SimulatorSpec::Inventory(costs), Distribution::Exponential { .. })
+            if costs.lead_time == 0 =>
+        {
             let (low, high) = (x[0], x[1]);
             let holding =
                 costs.holding_cost * (low - mean + (high * high - low * low) / (2.0 * mean));
@@ -17,22 +23,21 @@ pub fn expected_objective(simulator: &SimulatorSpec, x: &[f64], inputs: &Inputs)
             costs.unit_cost * mean
                 + (costs.fixed_cost + holding + shortage) / (1.0 + (high - low) / mean)
         }
-        (SimulatorSpec::Newsvendor(costs), Law::Exponential { .. } | Law::Normal { .. }) => {
-            let shortage = match law {
-                Law::Normal { sd, .. } => normal::ln_expected_gain(mean - x[0], sd).exp(),
-                _ => mean * (-x[0] / mean).exp(),
-            };
-            costs.overage_cost * (x[0] - mean)
-                + (costs.underage_cost + costs.overage_cost) * shortage
+        (SimulatorSpec::Newsvendor(costs), Distribution::Exponential { .. }) => {
+            newsvendor(costs, mean * (-x[0] / mean).exp())
+        }
+        (SimulatorSpec::Newsvendor(costs), Distribution::Normal { sd, .. }) => {
+            newsvendor(costs, normal::ln_expected_gain(mean - x[0], sd).exp())
         }
         (SimulatorSpec::Portfolio(portfolio), _) => {
-            let value = |(law, weight): (&Law, &f64)| {
-                weight * law.mean() - portfolio.variance_price() * (weight * law.sd()).powi(2)
+            let value = |(distribution, weight): (&Distribution, &f64)| {
+                weight * distribution.mean()
+                    - portfolio.variance_price() * (weight * distribution.sd()).powi(2)
             };
-            inputs.laws.iter().zip(x).map(value).sum()
+            inputs.marginals.iter().zip(x).map(value).sum()
         }
         (SimulatorSpec::Quadratic1d(_), _) => {
-            (x[0] - mean).powi(2) + law.sd().powi(2) + 10.0 * mean
+            (x[0] - mean).powi(2) + distribution.sd().powi(2) + 10.0 * mean
         }
         (SimulatorSpec::Quadratic2d(_), _) => {
             (x[0] - 10.0).powi(2) + (x[1] - 20.0).powi(2) + mean * (4.0 * x[0] + 8.0 * x[1])

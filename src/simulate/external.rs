@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Drive, MAX_HORIZON, Simulator};
-use crate::problem::{Checks, InputSpec, Sense, Variable};
+use super::{Drive, Simulator};
+use crate::domain::{Checks, MAX_HORIZON, Sense, Variable};
+use crate::forecast::InputSpec;
 
 /// A simulator of your own. Workers claim its jobs by its name.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -42,6 +43,10 @@ impl Simulator for External {
 
     fn variables(&self, _: &InputSpec) -> Vec<Variable> {
         Vec::new()
+    }
+
+    fn external_name(&self) -> Option<&str> {
+        Some(&self.name)
     }
 
     fn sense(&self) -> Option<Sense> {

@@ -1,22 +1,26 @@
 //! A periodic-review (s, S) inventory with backorders.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{
-    Drive, FILL_RATE, InputScale, MAX_HORIZON, NO_STATE, OBJECTIVE, Outputs, Replay, Simulator,
-    State, StockTally, require_one_series,
+use super::simulator::{NO_STATE, require_one_series};
+use super::stock::{FILL_RATE, StockTally, tail_reach};
+use super::{Drive, Form, FormField, Outputs, Replay, Simulator, State};
+use crate::domain::{
+    Checks, InputScale, MAX_HORIZON, OBJECTIVE, Paths, Slab, Source, Variable, parse_at,
 };
-use crate::input::{Paths, Source};
+use crate::forecast::InputSpec;
 use crate::math::random::Rng;
-use crate::problem::{Checks, InputSpec, Slab, Variable, parse_at};
+use crate::math::stats::Interval;
 
-/// A replication lasts this many periods, and then to the end of its order cycle.
+/// A replication lasts this many periods, as in the papers, and then to the end of its order cycle.
 const PERIODS: usize = 1000;
 /// Ends a replication whose demand is too small to finish a cycle.
 const MAX_PERIODS: usize = 4 * PERIODS;
+/// A year of days. The warm-up of a replication grows with it.
+const MAX_LEAD_TIME: usize = 365;
 
 /// Orders up to `order_up_to` whenever stock on hand and on order falls under `reorder_point`. The
 /// objective is the long-run cost per period.
@@ -50,6 +54,18 @@ struct Stock {
     on_order: Vec<f64>,
 }
 
+#[derive(Clone, Copy)]
+struct Policy {
+    reorder_point: f64,
+    order_up_to: f64,
+}
+
+impl Policy {
+    fn of(decision: &[f64]) -> Self {
+        Self { reorder_point: decision[0], order_up_to: decision[1] }
+    }
+}
+
 /// The stock, and what is on its way.
 struct Warehouse {
     /// On hand less backorders.
@@ -66,7 +82,7 @@ impl Inventory {
     fn period(
         &self,
         stock: &mut Warehouse,
-        (reorder_point, order_up_to): (f64, f64),
+        Policy { reorder_point, order_up_to }: Policy,
         demand: f64,
         tally: &mut StockTally,
     ) {
@@ -88,7 +104,7 @@ impl Inventory {
     }
 
     /// Starts from the numbers of [`Simulator::read_state`], or else from an empty warehouse.
-    fn over_path(&self, policy: (f64, f64), state: &[f64], path: &[f64]) -> StockTally {
+    fn over_path(&self, policy: Policy, state: &[f64], path: &[f64]) -> StockTally {
         let (level, due) = state.split_first().map_or((0.0, state), |(level, due)| (*level, due));
         let mut stock = Warehouse {
             level,
@@ -105,16 +121,16 @@ impl Inventory {
     }
 
     /// Averages over whole order cycles, so that long cycles bring no start-up bias.
-    fn long_run(&self, policy: (f64, f64), mut demand: impl FnMut() -> f64) -> StockTally {
+    fn long_run(&self, policy: Policy, mut demand: impl FnMut() -> f64) -> StockTally {
         let mut stock = Warehouse {
-            level: policy.1,
-            position: policy.1,
+            level: policy.order_up_to,
+            position: policy.order_up_to,
             pipeline: vec![0.0; self.lead_time].into(),
         };
         let mut run_cycles = |at_least: usize| {
             let mut tally = StockTally::default();
             while tally.periods < at_least
-                || (stock.position >= policy.0 && tally.periods < MAX_PERIODS)
+                || (stock.position >= policy.reorder_point && tally.periods < MAX_PERIODS)
             {
                 self.period(&mut stock, policy, demand(), &mut tally);
             }
@@ -132,10 +148,14 @@ impl Simulator for Inventory {
         checks.non_negative("/simulator/unit_cost", self.unit_cost);
         checks.non_negative("/simulator/holding_cost", self.holding_cost);
         checks.non_negative("/simulator/backorder_cost", self.backorder_cost);
-        checks.count("/simulator/lead_time", self.lead_time, 0..=365);
+        checks.count("/simulator/lead_time", self.lead_time, 0..=MAX_LEAD_TIME);
         if let Some(horizon) = self.horizon {
             // No order could arrive within a shorter one.
-            checks.count("/simulator/horizon", horizon, self.lead_time.min(365) + 1..=MAX_HORIZON);
+            checks.count(
+                "/simulator/horizon",
+                horizon,
+                self.lead_time.min(MAX_LEAD_TIME) + 1..=MAX_HORIZON,
+            );
         }
     }
 
@@ -144,19 +164,34 @@ impl Simulator for Inventory {
     }
 
     /// A heuristic: safety stock for an exponential tail, and twice the economic order quantity.
-    fn bounds(&self, scales: &[InputScale]) -> Vec<(f64, f64)> {
-        let (mean, sd) = (scales[0].mean.1.max(0.0), scales[0].sd);
+    fn bounds(&self, scales: &[InputScale]) -> Vec<Interval> {
+        let (mean, sd) = (scales[0].mean.max.max(0.0), scales[0].sd);
         let cover = (self.lead_time + 1) as f64;
-        let reorder = mean * cover
-            + sd * cover.sqrt()
-                * super::newsvendor::tail_reach(self.backorder_cost, self.holding_cost);
+        let reorder =
+            mean * cover + sd * cover.sqrt() * tail_reach(self.backorder_cost, self.holding_cost);
         let economic_quantity =
             (2.0 * self.fixed_cost * mean / self.holding_cost).sqrt().min(PERIODS as f64 * mean);
-        vec![(0.0, reorder), (0.0, reorder + 2.0 * economic_quantity)]
+        vec![Interval::new(0.0, reorder), Interval::new(0.0, reorder + 2.0 * economic_quantity)]
     }
 
     fn slabs(&self) -> Vec<Slab> {
         vec![Slab { coefficients: vec![1.0, -1.0], min: f64::NEG_INFINITY, max: 0.0 }]
+    }
+
+    fn form() -> Option<Form> {
+        Some(Form {
+            rank: 2,
+            title: "Keep a stock",
+            purpose: "When to reorder, and up to what level, when leftovers keep.",
+            series: "the column that holds demand",
+            takes_many: false,
+            fields: vec![
+                FormField::number("fixed_cost", "Cost of placing an order", 100.0),
+                FormField::number("holding_cost", "Cost of holding a unit for a period", 1.0),
+                FormField::number("backorder_cost", "Cost of owing a unit for a period", 10.0),
+                FormField::number("lead_time", "Periods until an order arrives", 0.0),
+            ],
+        })
     }
 
     fn outputs(&self) -> Option<&'static [&'static str]> {
@@ -194,21 +229,17 @@ impl Simulator for Inventory {
         [vec![on_hand], on_order].concat()
     }
 
-    fn action(&self, decision: &[f64], state: &State) -> Option<(&'static str, f64)> {
+    fn action(&self, decision: &[f64], state: &State) -> BTreeMap<String, f64> {
+        let Policy { reorder_point, order_up_to } = Policy::of(decision);
         let position: f64 = state.numbers.iter().sum();
-        self.horizon.map(|_| {
-            (
-                "order_now",
-                if position < decision[0].min(decision[1]) { decision[1] - position } else { 0.0 },
-            )
-        })
+        let order =
+            if position < reorder_point.min(order_up_to) { order_up_to - position } else { 0.0 };
+        self.horizon.map(|_| ("order_now".to_owned(), order)).into_iter().collect()
     }
 
     fn run_paths(&self, decision: &[f64], paths: &Paths, state: &State, _: &mut Rng) -> Outputs {
         StockTally::outputs(
-            paths
-                .iter()
-                .map(|path| self.over_path((decision[0], decision[1]), &state.numbers, path)),
+            paths.iter().map(|path| self.over_path(Policy::of(decision), &state.numbers, path)),
         )
     }
 
@@ -222,7 +253,7 @@ impl Simulator for Inventory {
         let demand = &source.samplers[0];
         StockTally::outputs(
             (0..replications)
-                .map(|_| self.long_run((decision[0], decision[1]), || demand.draw(rng).max(0.0))),
+                .map(|_| self.long_run(Policy::of(decision), || demand.draw(rng).max(0.0))),
         )
     }
 }
@@ -247,7 +278,7 @@ impl Replay for Inventory {
         let mut warehouse =
             Warehouse { level: stock[0], position: opening, pipeline: stock[1..].to_vec().into() };
         let mut tally = StockTally::default();
-        self.period(&mut warehouse, (decision[0], decision[1]), values[0].max(0.0), &mut tally);
+        self.period(&mut warehouse, Policy::of(decision), values[0].max(0.0), &mut tally);
         stock[0] = warehouse.level;
         stock[1..].copy_from_slice(warehouse.pipeline.make_contiguous());
         tally.cost - self.unit_cost * (warehouse.position - opening)

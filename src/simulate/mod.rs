@@ -1,7 +1,8 @@
-//! The simulator seam and the built-in models.
+//! The simulators. Each is whole in its file, and is listed once, in `register!`.
 
 pub mod exact;
 mod external;
+mod form;
 mod inventory;
 mod newsvendor;
 mod portfolio;
@@ -10,174 +11,19 @@ mod quadratic;
 pub mod rack;
 mod record;
 mod replay;
+mod simulator;
+mod stock;
 
-pub use record::{
-    Job, JobInput, JobView, OBJECTIVE, Outcome, OutputSummary, Outputs, Simulation, SimulationView,
-    State,
-};
+pub use form::{Form, FormField, FormInput};
+pub use record::{Job, JobInput, Outcome, OutputSummary, Outputs, Simulation, State};
 pub use replay::Replay;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+pub use simulator::{Approach, Drive, Simulator};
 use utoipa::openapi::{ObjectBuilder, OneOfBuilder, RefOr, Schema, Type};
 use utoipa::{PartialSchema, ToSchema};
 
-use crate::input::{Paths, Source};
-use crate::math::random::Rng;
-use crate::problem::{Checks, FieldError, InputSpec, Sense, Slab, Variable, parse_at};
-
-pub const MAX_HORIZON: usize = 1000;
-
-/// What a simulator runs on.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Drive {
-    Parameters,
-    /// Input parameters, or paths of one period.
-    Either,
-    /// Paths of so many periods.
-    Paths(usize),
-}
-
-/// A model of the user's system: what is decided, and what a decision costs under random inputs.
-pub trait Simulator {
-    /// Lets the simulator and the input model adjust to each other, before either is checked.
-    fn attach(&mut self, _input: &mut InputSpec, _checks: &mut Checks) {}
-
-    /// Checks the settings, also against the series that drive the model.
-    fn check(&self, input: &InputSpec, checks: &mut Checks);
-
-    /// The decision variables, in the order in which `run` takes them.
-    fn variables(&self, input: &InputSpec) -> Vec<Variable>;
-
-    /// A box that holds the best decision for inputs of this size, for variables with open bounds.
-    fn bounds(&self, _scales: &[InputScale]) -> Vec<(f64, f64)> {
-        Vec::new()
-    }
-
-    /// The variables that sum to 1, if any do.
-    fn simplex(&self, _input: &InputSpec) -> Option<Vec<usize>> {
-        None
-    }
-
-    fn slabs(&self) -> Vec<Slab> {
-        Vec::new()
-    }
-
-    /// Which way its objective is better, if that is known.
-    fn sense(&self) -> Option<Sense> {
-        Some(Sense::Minimize)
-    }
-
-    /// The names of its outputs, if they are known.
-    fn outputs(&self) -> Option<&'static [&'static str]> {
-        Some(&[OBJECTIVE])
-    }
-
-    fn default_replications(&self) -> usize {
-        10
-    }
-
-    /// The paths in each call of stochastic gradient descent.
-    fn default_batch(&self) -> usize {
-        20
-    }
-
-    fn drive(&self, input: &InputSpec) -> Drive;
-
-    /// Checks a state that the caller reports, and turns it into the numbers that `run_paths` starts from.
-    fn read_state(&self, _input: &InputSpec, _state: &Value, checks: &mut Checks) -> Vec<f64> {
-        checks.fail("/state", NO_STATE);
-        Vec::new()
-    }
-
-    /// What a decision means for this very period, by name, given the state.
-    fn action(&self, _decision: &[f64], _state: &State) -> Option<(&'static str, f64)> {
-        None
-    }
-
-    /// How its decisions are scored on what really happened, if they can be.
-    fn replay(&self) -> Option<&dyn Replay> {
-        None
-    }
-
-    /// Independent replications of the decision, each with inputs drawn from these distributions. A simulator
-    /// that does not run on them gives no outputs, which counts as a failed call.
-    fn run(
-        &self,
-        _decision: &[f64],
-        _source: &Source,
-        _replications: usize,
-        _rng: &mut Rng,
-    ) -> Outputs {
-        Outputs::new()
-    }
-
-    /// One replication on each path; likewise.
-    fn run_paths(
-        &self,
-        _decision: &[f64],
-        _paths: &Paths,
-        _state: &State,
-        _rng: &mut Rng,
-    ) -> Outputs {
-        Outputs::new()
-    }
-}
-
-const NO_STATE: &str = "this simulator starts from no state; `production`, `external` and `inventory_ss` with a `horizon` do";
-
-/// How small and how large one series plausibly is in the next period.
-#[derive(Clone, Copy, Debug)]
-pub struct InputScale {
-    /// The lowest and the highest plausible mean.
-    pub mean: (f64, f64),
-    /// The highest plausible standard deviation.
-    pub sd: f64,
-}
-
-impl InputScale {
-    pub const UNIT: Self = Self { mean: (1.0, 1.0), sd: 1.0 };
-}
-
-/// The name of the output that gives the share of demand met from stock at once.
-const FILL_RATE: &str = "fill_rate";
-
-/// What one replication of a stocking model adds up.
-#[derive(Clone, Copy, Default)]
-struct StockTally {
-    cost: f64,
-    demand: f64,
-    unmet: f64,
-    periods: usize,
-}
-
-impl StockTally {
-    #[inline]
-    fn add(&mut self, cost: f64, demand: f64, unmet: f64) {
-        *self = Self {
-            cost: self.cost + cost,
-            demand: self.demand + demand,
-            unmet: self.unmet + unmet,
-            periods: self.periods + 1,
-        };
-    }
-
-    /// The cost per period and the fill rate of each replication.
-    fn outputs(tallies: impl Iterator<Item = Self>) -> Outputs {
-        let fill_rate =
-            |tally: &Self| if tally.demand > 0.0 { 1.0 - tally.unmet / tally.demand } else { 1.0 };
-        let (costs, fill_rates) =
-            tallies.map(|tally| (tally.cost / tally.periods as f64, fill_rate(&tally))).unzip();
-        Outputs::from([(OBJECTIVE.to_owned(), costs), (FILL_RATE.to_owned(), fill_rates)])
-    }
-}
-
-fn require_one_series(input: &InputSpec, checks: &mut Checks) {
-    checks.require(
-        input.series.len() <= 1,
-        "/input/series",
-        format!("this simulator takes one series, not {}", input.series.len()),
-    );
-}
+use crate::domain::{Checks, FieldError, parse_at};
 
 /// The settings allow no other field, so `kind` must go among them and not, as a derived schema has it, beside them.
 fn with_kind(kind: &str, mut settings: RefOr<Schema>) -> RefOr<Schema> {
@@ -218,6 +64,14 @@ macro_rules! register {
 
             pub fn get_mut(&mut self) -> &mut dyn Simulator {
                 match self { $(Self::$variant(settings) => settings),* }
+            }
+
+            /// The kinds that have a form, each with it, in the order in which they are offered.
+            pub fn forms() -> Vec<(&'static str, Form)> {
+                let all = [$(<$settings>::form().map(|form| ($kind, form))),*];
+                let mut forms: Vec<_> = all.into_iter().flatten().collect();
+                forms.sort_by_key(|(_, form)| form.rank);
+                forms
             }
 
             /// Serde loses track of the position inside a tagged enum, so this parses the settings alone.

@@ -3,13 +3,13 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{
-    Drive, FILL_RATE, InputScale, OBJECTIVE, Outputs, Replay, Simulator, State, StockTally,
-    require_one_series,
-};
-use crate::input::{Paths, Source};
+use super::simulator::require_one_series;
+use super::stock::{FILL_RATE, StockTally, tail_reach};
+use super::{Approach, Drive, Form, FormField, Outputs, Replay, Simulator, State};
+use crate::domain::{Checks, InputScale, OBJECTIVE, Paths, Source, Variable};
+use crate::forecast::InputSpec;
 use crate::math::random::Rng;
-use crate::problem::{Checks, InputSpec, Variable};
+use crate::math::stats::Interval;
 
 /// A replication averages this many periods, as one period's cost is mostly noise.
 const PERIODS: usize = 500;
@@ -39,12 +39,6 @@ impl Newsvendor {
     }
 }
 
-/// A heuristic bound on the standard deviations between the mean and the best stock. For exponential
-/// demand the distance is ln(1 + shortage/surplus) − 1; thinner tails need less.
-pub(super) fn tail_reach(shortage_cost: f64, surplus_cost: f64) -> f64 {
-    0.5 + (shortage_cost / surplus_cost).ln_1p().min(12.0)
-}
-
 impl Simulator for Newsvendor {
     fn check(&self, input: &InputSpec, checks: &mut Checks) {
         require_one_series(input, checks);
@@ -56,13 +50,32 @@ impl Simulator for Newsvendor {
         vec![Variable::real("quantity", None, None)]
     }
 
-    fn bounds(&self, scales: &[InputScale]) -> Vec<(f64, f64)> {
-        let InputScale { mean: (low, high), sd } = scales[0];
+    fn bounds(&self, scales: &[InputScale]) -> Vec<Interval> {
+        let InputScale { mean: Interval { min: low, max: high }, sd } = scales[0];
         let lowest = low - sd * tail_reach(self.overage_cost, self.underage_cost);
-        vec![(
+        vec![Interval::new(
             lowest.max(0.0),
             high.max(0.0) + sd * tail_reach(self.underage_cost, self.overage_cost),
         )]
+    }
+
+    fn form() -> Option<Form> {
+        Some(Form {
+            rank: 1,
+            title: "Order for one period",
+            purpose: "How much to bake, staff or stock when leftovers are lost.",
+            series: "the column that holds demand",
+            takes_many: false,
+            fields: vec![
+                FormField::number("underage_cost", "Cost of a unit too few", 3.0),
+                FormField::number("overage_cost", "Cost of a unit too many", 1.0),
+            ],
+        })
+    }
+
+    /// One period costs nothing, but a budget of the user's is in the calls of a Gaussian process.
+    fn approach(&self, _: &InputSpec, _: usize, has_budget: bool) -> Approach {
+        if has_budget { Approach::Surrogate } else { Approach::Averaging }
     }
 
     fn outputs(&self) -> Option<&'static [&'static str]> {

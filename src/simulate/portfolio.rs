@@ -3,14 +3,14 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Drive, OBJECTIVE, Outputs, Replay, Simulator, State};
-use crate::input::{Paths, Source};
+use super::{Approach, Drive, Form, FormField, Outputs, Replay, Simulator, State};
+use crate::domain::{Checks, OBJECTIVE, Paths, Sense, Source, Variable};
+use crate::forecast::InputSpec;
 use crate::math::random::Rng;
 use crate::math::simd::dot;
 use crate::math::stats::Moments;
-use crate::problem::{Checks, InputSpec, Sense, Variable};
 
-/// A replication estimates the mean and variance of the return from this many pairs of periods.
+/// A replication estimates the mean and variance of the return from this many pairs of periods, the variance to a tenth.
 const PAIRS: usize = 100;
 
 /// One weight for each series of returns. The objective, to be maximised, is the certainty equivalent
@@ -67,6 +67,29 @@ impl Simulator for Portfolio {
         Drive::Either
     }
 
+    fn form() -> Option<Form> {
+        Some(Form {
+            rank: 3,
+            title: "Weigh a portfolio",
+            purpose: "What share to hold of each asset, given their returns.",
+            series: "the columns that hold returns, one for each asset",
+            takes_many: true,
+            fields: vec![
+                FormField::number("risk_aversion", "Risk aversion", 3.0),
+                FormField::one_of("returns", "Returns are given as", &["percent", "fraction"]),
+            ],
+        })
+    }
+
+    /// Each asset adds its weight, its mean and its sd to the coordinates of a Gaussian process.
+    fn approach(&self, _: &InputSpec, assets: usize, _: bool) -> Approach {
+        if assets > 3 { Approach::Descent } else { Approach::Surrogate }
+    }
+
+    fn takes_percent(&self) -> bool {
+        self.returns == ReturnUnit::Percent
+    }
+
     fn default_batch(&self) -> usize {
         2 * PAIRS
     }
@@ -92,15 +115,13 @@ impl Simulator for Portfolio {
         rng: &mut Rng,
     ) -> Outputs {
         let mut replicate = || {
-            let pairs: Vec<(f64, f64)> =
+            let pairs: Vec<[f64; 2]> =
                 (0..PAIRS).map(|_| source.draw_sums_antithetic(decision, rng)).collect();
-            [
-                Moments::of(pairs.iter().map(|pair| pair.0)),
-                Moments::of(pairs.iter().map(|pair| pair.1)),
-            ]
-            .iter()
-            .map(|half| 0.5 * (half.mean - self.variance_price() * half.variance))
-            .sum()
+            [0, 1]
+                .map(|half| Moments::of(pairs.iter().map(|pair| pair[half])))
+                .iter()
+                .map(|half| 0.5 * (half.mean - self.variance_price() * half.variance))
+                .sum()
         };
         Outputs::from([(OBJECTIVE.to_owned(), (0..replications).map(|_| replicate()).collect())])
     }

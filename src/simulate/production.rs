@@ -3,13 +3,12 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{
-    Drive, FILL_RATE, InputScale, MAX_HORIZON, OBJECTIVE, Outputs, Replay, Simulator, State,
-    StockTally,
-};
-use crate::input::Paths;
+use super::stock::{FILL_RATE, StockTally};
+use super::{Approach, Drive, Outputs, Replay, Simulator, State};
+use crate::domain::{Checks, InputScale, MAX_HORIZON, OBJECTIVE, Paths, Variable, parse_at};
+use crate::forecast::InputSpec;
 use crate::math::random::Rng;
-use crate::problem::{Checks, InputSpec, Variable, parse_at};
+use crate::math::stats::Interval;
 
 /// Makes the same amount of each good in every period. Stock carries over, and unmet demand does not. The
 /// objective is the total cost over the horizon.
@@ -77,8 +76,13 @@ impl Simulator for Production {
         input.series.iter().map(|name| Variable::real(name, Some(0.0), None)).collect()
     }
 
-    fn bounds(&self, scales: &[InputScale]) -> Vec<(f64, f64)> {
-        scales.iter().map(|scale| (0.0, scale.mean.1.max(0.0) + scale.sd)).collect()
+    fn bounds(&self, scales: &[InputScale]) -> Vec<Interval> {
+        scales.iter().map(|scale| Interval::new(0.0, scale.mean.max.max(0.0) + scale.sd)).collect()
+    }
+
+    /// Calls cost nothing, and the objective is convex.
+    fn approach(&self, _: &InputSpec, _: usize, _: bool) -> Approach {
+        Approach::Descent
     }
 
     fn outputs(&self) -> Option<&'static [&'static str]> {
@@ -105,12 +109,7 @@ impl Simulator for Production {
         for (name, stock) in &on_hand {
             checks.non_negative("/state/on_hand", *stock);
             if !input.series.contains(name) {
-                checks.unknown(
-                    "/state/on_hand",
-                    "series",
-                    name,
-                    &input.series.iter().map(String::as_str).collect::<Vec<_>>(),
-                );
+                checks.unknown("/state/on_hand", "series", name, &input.series);
             }
         }
         input.series.iter().map(|name| on_hand.get(name).copied().unwrap_or(0.0)).collect()

@@ -3,11 +3,13 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Drive, OBJECTIVE, Outputs, Simulator, require_one_series};
-use crate::input::Source;
+use super::simulator::require_one_series;
+use super::{Drive, Outputs, Simulator};
+use crate::domain::{Checks, OBJECTIVE, Source, Variable};
+use crate::forecast::InputSpec;
 use crate::math::random::Rng;
-use crate::problem::{Checks, InputSpec, Variable};
 
+/// As in the paper.
 const REPLICATIONS: usize = 100;
 
 /// The cost is (x − ξ)² + 10ξ.

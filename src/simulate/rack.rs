@@ -4,10 +4,10 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Drive, OBJECTIVE, Outputs, Replay, Simulator, State};
-use crate::input::Paths;
+use super::{Approach, Drive, Outputs, Replay, Simulator, State};
+use crate::domain::{Checks, OBJECTIVE, Paths, Variable, VariableKind};
+use crate::forecast::InputSpec;
 use crate::math::random::Rng;
-use crate::problem::{Checks, InputSpec, Variable, VariableKind};
 
 pub const RETURNS: &str = "returns";
 pub const PICKUPS: &str = "pickups";
@@ -86,6 +86,11 @@ impl Simulator for Rack {
         }]
     }
 
+    /// There is one variable, and common paths tell its neighbouring values apart.
+    fn approach(&self, _: &InputSpec, _: usize, _: bool) -> Approach {
+        Approach::Averaging
+    }
+
     fn replay(&self) -> Option<&dyn Replay> {
         Some(self)
     }
@@ -114,6 +119,7 @@ impl Simulator for Rack {
 impl Replay for Rack {
     /// Counts do not say in which order the customers of a row came, so this averages over random orders.
     fn realise(&self, decision: &[f64], _: &mut [f64], counts: &[f64], rng: &mut Rng) -> f64 {
+        // The order matters only in the few rows that reach an end of the rack.
         const ORDERS: usize = 16;
         let paths = Paths {
             series: 2,

@@ -7,12 +7,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use crate::input::{Inputs, Law, Paths};
+use crate::domain::Paths;
+use crate::forecast::Inputs;
 use crate::math::stats::Moments;
-use crate::problem::Spec;
-
-/// The name of the output that is optimised.
-pub const OBJECTIVE: &str = "objective";
 
 /// For each output's name, one number per replication.
 pub type Outputs = BTreeMap<String, Vec<f64>>;
@@ -56,37 +53,6 @@ pub struct Job {
     pub state: Arc<State>,
 }
 
-/// A call as a worker gets it.
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub struct JobView {
-    /// Seeds the simulator's own random numbers.
-    pub seed: u32,
-    /// How many values each output needs.
-    pub replications: usize,
-    #[schema(value_type = Object)]
-    pub decision: Map<String, Value>,
-    pub input: InputView,
-    /// The state that the caller last reported, if any.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<Object>)]
-    pub state: Option<Map<String, Value>>,
-}
-
-impl Job {
-    pub fn describe(&self, spec: &Spec) -> JobView {
-        JobView {
-            seed: self.seed,
-            replications: self.replications,
-            decision: spec.decision_json(&self.decision),
-            input: match &self.input {
-                JobInput::Parameters(inputs) => InputView::of_parameters(inputs, spec),
-                JobInput::Paths(paths) => InputView::of_paths(paths, spec),
-            },
-            state: self.state.reported.clone(),
-        }
-    }
-}
-
 /// The mean and variance of an output over the replications of one call.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct OutputSummary {
@@ -113,65 +79,6 @@ pub struct Simulation {
     pub error: Option<String>,
 }
 
-/// One simulator call.
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub struct SimulationView {
-    pub stage: u64,
-    /// Its position in the stage, from 0.
-    pub evaluation: u32,
-    pub seed: u32,
-    #[schema(value_type = Object)]
-    pub decision: Map<String, Value>,
-    pub input: InputView,
-    pub replications: usize,
-    /// Empty if the call failed.
-    pub outputs: BTreeMap<String, OutputSummary>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub error: Option<String>,
-}
-
-/// What drives a simulator call. A stored call on paths shows nothing here.
-#[derive(Clone, Debug, Default, Serialize, ToSchema)]
-pub struct InputView {
-    /// The distribution of each series.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub parameters: Option<BTreeMap<String, Law>>,
-    /// Between each two series, if they are not independent.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub correlation: Option<BTreeMap<String, BTreeMap<String, f64>>>,
-    /// For each replication, each series' value in each period.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub paths: Option<Vec<BTreeMap<String, Vec<f64>>>>,
-}
-
-fn by_series<T>(spec: &Spec, values: impl Iterator<Item = T>) -> BTreeMap<String, T> {
-    spec.input.series.iter().cloned().zip(values).collect()
-}
-
-impl InputView {
-    fn of_parameters(inputs: &Inputs, spec: &Spec) -> Self {
-        let rows = inputs.correlation.iter().map(|row| by_series(spec, row.iter().copied()));
-        let correlation = (!inputs.correlation.is_empty()).then(|| by_series(spec, rows));
-        Self {
-            parameters: Some(by_series(spec, inputs.laws.iter().copied())),
-            correlation,
-            paths: None,
-        }
-    }
-
-    fn of_paths(paths: &Paths, spec: &Spec) -> Self {
-        let show = |path: &[f64]| {
-            by_series(
-                spec,
-                (0..paths.series).map(|series| {
-                    path.iter().copied().skip(series).step_by(paths.series).collect()
-                }),
-            )
-        };
-        Self { paths: Some(paths.iter().map(show).collect()), ..Self::default() }
-    }
-}
-
 impl Simulation {
     pub fn new(stage: u64, job: Job, outcome: &Outcome) -> Self {
         let summarize = |(name, values): (&String, &Vec<f64>)| {
@@ -190,23 +97,6 @@ impl Simulation {
             replications,
             outputs,
             error: outcome.as_ref().err().cloned(),
-        }
-    }
-
-    pub fn describe(&self, spec: &Spec) -> SimulationView {
-        SimulationView {
-            stage: self.stage,
-            evaluation: self.evaluation,
-            seed: self.seed,
-            decision: spec.decision_json(&self.decision),
-            input: self
-                .input
-                .as_ref()
-                .map(|inputs| InputView::of_parameters(inputs, spec))
-                .unwrap_or_default(),
-            replications: self.replications,
-            outputs: self.outputs.clone(),
-            error: self.error.clone(),
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use serde_json::Value;
 
-use crate::{math::random::Rng, problem::InputSpec};
+use crate::forecast::InputSpec;
+use crate::math::random::Rng;
 
 /// A simulator that can play recorded periods. Its `stock` is what carries from one to the next, as the numbers of
 /// a [`super::State`].

@@ -6,17 +6,19 @@ use utoipa::ToSchema;
 
 use super::engine::Purpose;
 use super::{Engine, StageError};
-use crate::input::Belief;
+use crate::domain::OBJECTIVE;
+use crate::forecast::{Belief, Component};
 use crate::math::random::stream;
 use crate::math::simd::dot;
-use crate::math::stats::Moments;
+use crate::math::stats::{Moments, Weighted};
+use crate::optimize;
 use crate::optimize::{
-    self, Appraisal, ConstraintEstimate, Contrast, Estimate, NoisyDraw, tail_weights,
+    Appraisal, ConstraintEstimate, Contrast, Estimate, NoisyDraw, Risk, tail_weights,
 };
-use crate::problem::{Risk, Spec};
-use crate::simulate::{OBJECTIVE, Outputs, State};
+use crate::simulate::{Outputs, State};
+use crate::spec::Spec;
 
-/// Replications under each component of the belief.
+/// Replications under each component of the belief: enough for a variance, and few enough to answer at once.
 const REPLICATIONS: std::ops::RangeInclusive<usize> = 4..=100;
 
 #[derive(Serialize, ToSchema)]
@@ -53,7 +55,7 @@ impl Engine {
             optimize::compare(self.task(stage, belief)?, decisions)
                 .map_err(StageError::Numerical)?
         } else if let Some(horizon) = self.spec.path_length() {
-            simulate_both_on_paths(&self.spec, &belief, &self.state, (stage, horizon), decisions)?
+            simulate_both_on_paths(&self.spec, &belief, &self.state, stage, horizon, decisions)?
         } else {
             simulate_both(&self.spec, &belief, stage, decisions)?
         };
@@ -81,7 +83,7 @@ fn simulate_both(
     let replications = spec.budget.replications.clamp(*REPLICATIONS.start(), *REPLICATIONS.end());
     let run = |decision: &[f64]| {
         let numbers = spec.decision_numbers(decision);
-        let run_component = |(index, component): (u64, &crate::input::Component)| {
+        let run_component = |(index, component): (u64, &Component)| {
             let mut rng = stream(&[spec.seed, stage, Purpose::Comparison as u64, index]);
             let outputs = spec.simulator.get().run(
                 &numbers,
@@ -103,12 +105,11 @@ fn simulate_both(
         let objectives = moments(outputs, OBJECTIVE);
         let sign = spec.objective.sense.sign();
         let losses: Vec<f64> = objectives.iter().map(|objective| sign * objective.mean).collect();
-        let weights: Vec<f64> =
-            belief.components.iter().map(|component| component.weight).collect();
+
         let cvar = match spec.objective.risk {
             Risk::Mean {} => None,
             Risk::Cvar { level } => {
-                Some(sign * dot(&losses, &tail_weights(&losses, &weights, level)))
+                Some(sign * dot(&losses, &tail_weights(&losses, &belief.weights(), level)))
             }
         };
         let constraints = spec.objective.constraints.iter().map(|constraint| {
@@ -138,7 +139,8 @@ fn simulate_both_on_paths(
     spec: &Spec,
     belief: &Belief,
     state: &State,
-    (stage, horizon): (u64, usize),
+    stage: u64,
+    horizon: usize,
     decisions: [&[f64]; 2],
 ) -> Result<Contrast, StageError> {
     let mut rng = stream(&[spec.seed, stage, Purpose::Comparison as u64]);
@@ -180,10 +182,10 @@ fn estimate(belief: &Belief, outputs: &[Moments]) -> Estimate {
         .iter()
         .zip(outputs)
         .map(|(component, output)| component.weight * output.variance / output.count as f64);
-    let draw = |(&(weight, mean), (_, noise)): (&(f64, f64), (f64, f64))| NoisyDraw {
-        weight,
-        mean,
-        noise: noise / weight,
+    let draw = |(mean, noise): (&Weighted, Weighted)| NoisyDraw {
+        weight: mean.weight,
+        mean: mean.value,
+        noise: noise.value / mean.weight,
     };
     Estimate::of_noisy_draws(
         &means.iter().zip(belief.average_by_draw(weighted_noises)).map(draw).collect::<Vec<_>>(),

@@ -4,15 +4,18 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value};
 
-use super::{Stage, StageError};
-use crate::input::{self, Belief, Fit, History, InputModel};
+use super::StageError;
+use crate::domain::{Cell, Checks, Observation, SpecialDay};
+use crate::forecast::{Belief, Fit, History, InputModel, LastFit, hidden_shares};
 use crate::math::random::stream;
-use crate::optimize::{self, Memory, Task};
-use crate::problem::{Cell, Checks, Exploration, Observation, Spec};
+use crate::optimize::{Memory, Task};
 use crate::simulate::{Simulation, State};
+use crate::spec::{Exploration, Spec};
 
 /// Starts each checkpoint. Raise it whenever the layout or the meaning of one changes.
-const CHECKPOINT_VERSION: u32 = 6;
+const CHECKPOINT_VERSION: u32 = 7;
+/// The share of the recent past that must be hidden. Less says little against the decisions that were made.
+const WORTH_EXPLORING: f64 = 0.1;
 
 /// The purposes of a stage's random streams, as the last part of their seeds.
 pub(super) enum Purpose {
@@ -38,7 +41,7 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// How many of the latest stored simulations are worth a [`Self::recall`].
+    /// How many of the latest stored simulations are worth a [`Self::recall`]: enough to fill any working set.
     pub const RECALLED: usize = 1000;
 
     pub fn new(spec: &Spec) -> Self {
@@ -79,12 +82,7 @@ impl Engine {
 
     /// Takes stored simulations, oldest first, in place of a checkpoint.
     pub fn recall(&mut self, simulations: Vec<Simulation>) {
-        self.memory.recall(&self.spec, &simulations);
-    }
-
-    /// How many rows a first stage needs.
-    pub fn rows_needed(&self) -> usize {
-        input::rows_needed(&self.spec.input)
+        self.memory.recall(&self.spec.search(), &self.spec.unit_space(), &simulations);
     }
 
     /// How many of the latest rows it uses.
@@ -129,25 +127,34 @@ impl Engine {
         );
     }
 
-    /// Takes the special days, past and coming: the start of each in Unix milliseconds, and its label.
-    pub fn set_special_days(&mut self, mut days: Vec<(i64, String)>) {
+    /// Takes the special days, past and coming.
+    pub fn set_special_days(&mut self, mut days: Vec<SpecialDay>) {
         days.sort();
         self.history.special_days = days;
     }
 
-    /// The belief of the last fit, or of a new one if that was to other rows.
     pub fn belief(&mut self, number: u64) -> Result<Belief, StageError> {
-        if self.input.is_fitted_to(&self.history) {
-            Ok(self.input.belief(&self.spec.input, &self.history))
-        } else {
-            Ok(self.infer(number)?.belief)
+        self.read_fit(number, |fit| fit.belief())
+    }
+
+    /// Reads the last fit, or a new one if that was to other rows.
+    pub(super) fn read_fit<T>(
+        &mut self,
+        number: u64,
+        read: impl Fn(LastFit) -> T,
+    ) -> Result<T, StageError> {
+        if let Some(answer) = self.input.read(&self.spec.input, &self.history, &read) {
+            return Ok(answer);
         }
+        self.infer(number)?;
+        let answer = self.input.read(&self.spec.input, &self.history, &read);
+        answer.ok_or_else(|| StageError::Numerical("the fit cannot be read back".to_owned()))
     }
 
     /// Fits the input model to the rows held.
     pub fn infer(&mut self, number: u64) -> Result<Fit, StageError> {
         let spec = &self.spec;
-        let needed = self.rows_needed();
+        let needed = spec.input.rows_needed();
         for (series, name) in spec.input.series.iter().enumerate() {
             // A seasonal rate that was never seen has its prior, so there any whole period will do.
             let found = if spec.input.rows_per_step() > 1 {
@@ -166,31 +173,17 @@ impl Engine {
         ))
     }
 
-    /// Fits the input model, and sets up the search.
-    pub fn begin(mut self, number: u64) -> Result<Stage, StageError> {
-        let Fit { mut belief, model } = self.infer(number)?;
-        if self.explores() {
-            belief = belief.one_draw(&mut stream(&[
-                self.spec.seed,
-                number,
-                Purpose::Exploration as u64,
-            ]));
-        }
-        let optimizer = optimize::start(self.task(number, belief)?);
-        Ok(Stage::new(self, number, model, optimizer))
-    }
-
-    /// Whether the next decision is an exploring one: it may be, and a tenth of a series' recent past was hidden.
+    /// Whether the next decision is an exploring one: it may be, and enough of a series' recent past was hidden.
     pub(super) fn explores(&self) -> bool {
         self.spec.exploration == Exploration::Thompson
-            && input::hidden_shares(&self.spec.input, &self.history)
+            && hidden_shares(&self.history, self.spec.input.rows_per_step())
                 .iter()
-                .any(|share| *share >= 0.1)
+                .any(|share| *share >= WORTH_EXPLORING)
     }
 
     /// Hands the search's memory over to a task.
     pub(super) fn task(&mut self, number: u64, belief: Belief) -> Result<Task, StageError> {
-        let spec = Arc::clone(&self.spec);
+        let spec = &self.spec;
         let mut rng = stream(&[spec.seed, number, Purpose::Search as u64]);
         let space = spec.space(
             &spec
@@ -199,7 +192,7 @@ impl Engine {
         );
         let anchor = space.anchor().ok_or(StageError::NoFeasibleDecision)?;
         Ok(Task {
-            spec,
+            spec: Arc::new(spec.search()),
             stage: number,
             space,
             anchor,

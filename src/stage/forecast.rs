@@ -7,11 +7,11 @@ use utoipa::ToSchema;
 
 use super::engine::Purpose;
 use super::{Engine, StageError};
-use crate::input::Belief;
+use crate::forecast::Belief;
 use crate::math::random::stream;
 use crate::math::stats::{Moments, quantile};
 
-/// A forecast rests on about this many simulated values, in at least 200 and at most 20,000 paths.
+/// A forecast rests on about this many simulated values, in 200 to 20,000 paths, which takes some tens of milliseconds.
 const VALUES: usize = 1_000_000;
 
 /// The posterior predictive of the coming periods.
@@ -80,8 +80,7 @@ impl Engine {
 
     /// The index of the first row that the regimes were fitted to, and from there on each row's regime probabilities.
     pub fn row_regimes(mut self, stage: u64) -> Result<(u64, Vec<Vec<f64>>), StageError> {
-        self.belief(stage)?;
-        let rows = self.input.row_probabilities(&self.spec.input, &self.history);
+        let rows = self.read_fit(stage, |fit| fit.row_regimes())?;
         Ok((self.history.end() - rows.len() as u64, rows))
     }
 }

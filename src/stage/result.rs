@@ -6,7 +6,8 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use crate::input::{Model, RegimeForecast};
+use crate::forecast::Model;
+use crate::forecast::RegimeForecast;
 use crate::optimize::Appraisal;
 use crate::simulate::Simulation;
 

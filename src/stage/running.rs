@@ -3,7 +3,9 @@
 use super::engine::Purpose;
 use super::result::Timing;
 use super::{Decision, Engine, StageError, StageResult};
-use crate::input::{Model, Source};
+use crate::domain::Source;
+use crate::forecast::Fit;
+use crate::forecast::Model;
 use crate::math::random::{derive_seed, stream};
 use crate::optimize::{Optimizer, Proposal};
 use crate::simulate::{Job, JobInput, Outcome, Simulation};
@@ -21,13 +23,18 @@ pub struct Stage {
 }
 
 impl Stage {
-    pub(super) fn new(
-        engine: Engine,
-        number: u64,
-        model: Model,
-        optimizer: Box<dyn Optimizer>,
-    ) -> Self {
-        Self {
+    /// Fits the input model, and sets up the search.
+    pub fn begin(mut engine: Engine, number: u64) -> Result<Self, StageError> {
+        let Fit { mut belief, model } = engine.infer(number)?;
+        if engine.explores() {
+            belief = belief.one_draw(&mut stream(&[
+                engine.spec.seed,
+                number,
+                Purpose::Exploration as u64,
+            ]));
+        }
+        let optimizer = engine.spec.optimizer.kind.method().start(engine.task(number, belief)?);
+        Ok(Self {
             engine,
             number,
             model,
@@ -36,7 +43,7 @@ impl Stage {
             pending: Vec::new(),
             simulations: Vec::new(),
             runaway: None,
-        }
+        })
     }
 
     /// Up to `max` more calls. There are none when the budget is spent, or results must come first.
@@ -165,7 +172,7 @@ impl Stage {
             .get()
             .action(&engine.spec.decision_numbers(&recommendation.decision), &engine.state);
         match (&engine.state.reported, engine.history.end().saturating_sub(engine.state_rows)) {
-            (None, _) if action.is_some() => warnings.push(
+            (None, _) if !action.is_empty() => warnings.push(
                 "no state has been reported, so the decision starts from no stock".to_owned(),
             ),
             (Some(_), age @ 1..) => {
@@ -177,7 +184,7 @@ impl Stage {
             stage: number,
             observations: engine.history.end(),
             decision: engine.spec.decision_json(&recommendation.decision),
-            action: action.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
+            action,
             exploring: engine.explores(),
             appraisal: recommendation.appraisal,
             regimes: model.regimes.clone(),

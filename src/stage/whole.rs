@@ -1,7 +1,7 @@
 //! A stage from start to finish in one call, for replays that wait for no worker.
 
-use super::{Decision, Engine};
-use crate::input::Source;
+use super::{Decision, Engine, Stage};
+use crate::domain::Source;
 
 /// Runs a whole stage, with the simulator's inputs from another source if there is one.
 pub fn run_stage(
@@ -9,7 +9,7 @@ pub fn run_stage(
     number: u64,
     source: Option<Source>,
 ) -> Result<(Engine, Decision), String> {
-    let mut stage = engine.begin(number).map_err(|error| error.to_string())?;
+    let mut stage = Stage::begin(engine, number).map_err(|error| error.to_string())?;
     while let Some(job) = stage.ask(1).pop() {
         let outcome = source
             .as_ref()

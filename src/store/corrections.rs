@@ -3,15 +3,10 @@
 use chrono::Utc;
 use sqlx::SqliteConnection;
 
-use super::{
-    Basis, Keep, ProblemId, Result, Store, answers,
-    observations::{StoredCell, insert_rows, rows_in},
-    signed,
-};
-use crate::{
-    ingest::{Change, Corrections},
-    problem::{Cell, FieldError},
-};
+use super::observations::{StoredCell, insert_rows, rows_in};
+use super::{Basis, Keep, ProblemId, Result, Store, answers, signed};
+use crate::domain::Change;
+use crate::domain::{Cell, Corrections, FieldError};
 
 pub struct CorrectionRecord {
     pub key: u64,

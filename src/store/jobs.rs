@@ -6,10 +6,8 @@ use serde::{Deserialize, Serialize};
 use sqlx::Row;
 
 use super::{Basis, ProblemId, Result, Statement, Store};
-use crate::{
-    problem::Spec,
-    stage::{Job, Outcome},
-};
+use crate::simulate::{Job, Outcome};
+use crate::spec::Spec;
 
 /// What a stage began with.
 pub struct OpenStage {
@@ -17,6 +15,12 @@ pub struct OpenStage {
     pub basis: Basis,
     pub spec: Arc<Spec>,
     pub started_at: i64,
+}
+
+pub struct StoredStage {
+    pub origin: OpenStage,
+    /// In order.
+    pub jobs: Vec<JobRecord>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -55,11 +59,8 @@ impl Store {
         Ok(select.fetch_optional(&self.readers).await?.is_some())
     }
 
-    /// The problem's open stage with its jobs in order, unless another version wrote them in another form.
-    pub async fn stage_to_resume(
-        &self,
-        id: ProblemId,
-    ) -> Result<Option<(OpenStage, Vec<JobRecord>)>> {
+    /// The problem's open stage, unless another version wrote it in another form.
+    pub async fn stage_to_resume(&self, id: ProblemId) -> Result<Option<StoredStage>> {
         let select = sqlx::query("SELECT * FROM open_stages WHERE problem_id = ?").bind(id);
         let Some(row) = select.fetch_optional(&self.readers).await? else { return Ok(None) };
         let (key, basis, started_at) =
@@ -72,7 +73,8 @@ impl Store {
         let spec = Spec::parse(&serde_json::from_str(row.try_get("spec")?)?).ok().map(Arc::new);
         let jobs: Option<Vec<_>> =
             jobs.iter().map(|body| serde_json::from_str(body).ok()).collect();
-        Ok(spec.map(|spec| OpenStage { key, basis, spec, started_at }).zip(jobs))
+        let origin = spec.map(|spec| OpenStage { key, basis, spec, started_at });
+        Ok(origin.zip(jobs).map(|(origin, jobs)| StoredStage { origin, jobs }))
     }
 
     /// Stores new and changed jobs. Of two records of one job, the later stays.

@@ -23,13 +23,14 @@ use sqlx::{
 pub use answers::{Answer, Keep, RequestKey};
 pub use basis::Basis;
 pub use corrections::{Corrected, CorrectionRecord};
-pub use jobs::{JobRecord, Lease, OpenStage};
+pub use jobs::{JobRecord, Lease, OpenStage, StoredStage};
 pub use observations::Appended;
-pub use problems::{ProblemId, ProblemRecord};
+pub use problems::ProblemRecord;
 pub use special_days::DayChanges;
 pub use stages::{Decided, DecisionRecord, StageRecord};
 use writer::{Writer, execute};
 
+/// Enough that a long export or two leaves room for pages.
 const READERS: u32 = 4;
 /// The log shrinks back to this after a large upload.
 const LOG_BYTES: u32 = 64 << 20;
@@ -71,6 +72,7 @@ impl From<sqlx::Error> for StoreError {
     }
 }
 
+pub type ProblemId = i64;
 type Result<T, E = StoreError> = std::result::Result<T, E>;
 type Statement = sqlx::query::Query<'static, sqlx::Sqlite, sqlx::sqlite::SqliteArguments>;
 

@@ -6,10 +6,7 @@ use serde::{Deserialize, Serialize};
 use sqlx::SqliteConnection;
 
 use super::{Basis, Keep, ProblemId, Result, Store, answers, signed};
-use crate::{
-    ingest::{Batch, Rejection},
-    problem::{Cell, Observation},
-};
+use crate::domain::{Batch, Cell, Observation, Rejection};
 
 /// Rows go to SQLite as one JSON array per statement, since each statement is a round trip to another thread.
 const ROWS_PER_STATEMENT: usize = 5000;

@@ -3,10 +3,8 @@
 use chrono::Utc;
 use sqlx::Row;
 
-use super::{Basis, Result, Store, StoreError};
-use crate::problem::Spec;
-
-pub type ProblemId = i64;
+use super::{Basis, ProblemId, Result, Store, StoreError};
+use crate::spec::Spec;
 
 pub struct ProblemRecord {
     pub id: ProblemId,

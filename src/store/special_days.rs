@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use sqlx::{Executor, Sqlite, SqliteConnection};
 
 use super::{Basis, ProblemId, Result, Store, signed};
+use crate::domain::SpecialDay;
 
+/// Every stage reads them all. This is each day of 27 years.
 const MAX_DAYS: usize = 10_000;
 
 pub enum DayChanges {
@@ -15,8 +17,8 @@ pub enum DayChanges {
 }
 
 impl Store {
-    /// The start and the label of each day that was marked at this revision, oldest first.
-    pub async fn special_days(&self, id: ProblemId, revision: u64) -> Result<Vec<(i64, String)>> {
+    /// The days that were marked at this revision, oldest first.
+    pub async fn special_days(&self, id: ProblemId, revision: u64) -> Result<Vec<SpecialDay>> {
         as_of(&self.readers, id, revision).await
     }
 
@@ -34,12 +36,13 @@ async fn as_of(
     database: impl Executor<'_, Database = Sqlite>,
     id: ProblemId,
     revision: u64,
-) -> Result<Vec<(i64, String)>> {
+) -> Result<Vec<SpecialDay>> {
     let select = sqlx::query_as(
         "SELECT day, label FROM special_days
          WHERE problem_id = ?1 AND since <= ?2 AND (until IS NULL OR until > ?2) ORDER BY day",
     );
-    Ok(select.bind(id).bind(signed(revision)).fetch_all(database).await?)
+    let days = select.bind(id).bind(signed(revision)).fetch_all(database).await?;
+    Ok(days.into_iter().map(|(start, label)| SpecialDay { start, label }).collect())
 }
 
 async fn mark(
@@ -48,8 +51,11 @@ async fn mark(
     changes: DayChanges,
 ) -> Result<Result<Basis, String>> {
     let mut basis = Basis::load(connection, id).await?;
-    let before: BTreeMap<_, _> =
-        as_of(&mut *connection, id, basis.revision).await?.into_iter().collect();
+    let before: BTreeMap<_, _> = as_of(&mut *connection, id, basis.revision)
+        .await?
+        .into_iter()
+        .map(|day| (day.start, day.label))
+        .collect();
     let mut changes = match changes {
         DayChanges::Set(changes) => changes,
         DayChanges::Clear => before.keys().map(|day| (*day, None)).collect(),
@@ -93,7 +99,7 @@ async fn mark(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::problem::Spec;
+    use crate::spec::Spec;
 
     #[tokio::test]
     async fn each_revision_keeps_the_days_that_it_had() {
@@ -110,7 +116,9 @@ mod tests {
         for (revision, label) in
             (0..).zip([None, Some("closed"), Some("holiday"), None, Some("fair")])
         {
-            let expected = Vec::from_iter(label.map(|label| (-5, label.to_owned())));
+            let expected = Vec::from_iter(
+                label.map(|label| SpecialDay { start: -5, label: label.to_owned() }),
+            );
             assert_eq!(store.special_days(id, revision).await.unwrap(), expected);
         }
     }

@@ -7,7 +7,8 @@ use serde_json::{Map, Value};
 use sqlx::{Row, sqlite::SqliteRow};
 
 use super::{Basis, DELETED_AT_ONCE, ProblemId, Result, Statement, Store, jobs, signed};
-use crate::stage::{Simulation, StageResult};
+use crate::simulate::Simulation;
+use crate::stage::StageResult;
 
 /// A decision as it was made. The body stays a document, so that those of older versions are served unchanged.
 #[derive(Clone)]

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::data::MonthlyTable;
 use super::switching::SwitchingCase;
 use super::{Case, clinical, portfolio, rack, regime_count, sales};
-use crate::input::Law;
+use crate::forecast::Distribution;
 use crate::math::stats::normalize;
 
 #[derive(Clone, Copy, Debug, Serialize, clap::ValueEnum)]
@@ -136,7 +136,7 @@ fn exponential_case(
         methods: ALL_METHODS.to_vec(),
         spec,
         paper_prior: json!({"mean": {"distribution": "inverse_gamma", "shape": 1, "rate": prior_rate}, "stickiness": 0}),
-        laws: means.iter().map(|&mean| Law::Exponential { mean }).collect(),
+        distributions: means.iter().map(|&mean| Distribution::Exponential { mean }).collect(),
         transition: transition.to_vec(),
         recorded_path: None,
         history: 100,
@@ -160,7 +160,7 @@ fn quadratic_normal() -> SwitchingCase {
         name: "quadratic-normal".to_owned(),
         spec: json!({"input": {"series": ["input"], "family": "normal", "regimes": 3, "fixed": {"sd": 3}}, "simulator": {"kind": "quadratic_2d"}}),
         paper_prior: json!({"mean": {"distribution": "uniform", "min": 0, "max": 50}, "stickiness": 0}),
-        laws: [2.0, 4.0, 10.0].map(|mean| Law::Normal { mean, sd: 3.0 }).to_vec(),
+        distributions: [2.0, 4.0, 10.0].map(|mean| Distribution::Normal { mean, sd: 3.0 }).to_vec(),
         transition: vec![0.7, 0.15, 0.15, 0.15, 0.7, 0.15, 0.1, 0.1, 0.8],
         history: 50,
         ..quadratic_exponential()

@@ -1,16 +1,17 @@
 //! Clinical-trial demand for three drugs (Xie, Zhang and Ryzhov, section 4): how well it is forecast (their
 //! table 1), and what production planned on the forecast costs (table 2).
 
-use rand_distr::{Binomial, Distribution};
+use rand_distr::{Binomial, Distribution as _};
 use serde_json::{Value, json};
 
 use super::methods::{observations, parse_spec};
 use super::{Case, StreamId, Trial};
-use crate::input::{Belief, Law, Paths};
+use crate::domain::{OBJECTIVE, Paths};
+use crate::forecast::{Belief, Distribution};
 use crate::math::random::{Rng, categorical, standard_normal, stream};
 use crate::math::stats::{Moments, argmin};
-use crate::problem::Spec;
-use crate::simulate::{OBJECTIVE, State};
+use crate::simulate::State;
+use crate::spec::Spec;
 use crate::stage::{Engine, run_stage};
 
 const ARRIVAL_RATES: [f64; 3] = [5.0, 10.0, 50.0];
@@ -38,7 +39,7 @@ impl Clinic {
             let staying =
                 Binomial::new(*patients, STAYING).map_or(0, |binomial| binomial.sample(rng));
             *patients = staying
-                + Law::Poisson { mean: ARRIVAL_RATES[self.level] * share }.sampler().draw(rng)
+                + Distribution::Poisson { mean: ARRIVAL_RATES[self.level] * share }.draw(rng)
                     as u64;
             *patients as f64 + DOSE_SD * (*patients as f64).sqrt() * standard_normal(rng)
         };

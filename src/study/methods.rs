@@ -1,14 +1,16 @@
 //! The methods that studies compare. Each is the product under other settings, or with one part replaced.
 
+use rand::RngExt;
 use serde_json::{Value, json};
 
 use super::StreamId;
-use crate::input::{Inputs, Sampler, Source};
-use crate::math::random::stream;
+use crate::domain::{Cell, Observation, Sampler, Source, Space};
+use crate::forecast::Inputs;
+use crate::math::random::{standard_normal, stream};
 use crate::math::stats::Moments;
 use crate::optimize::descent;
-use crate::problem::{Cell, Observation, Space, Spec};
 use crate::simulate::exact::expected_objective;
+use crate::spec::Spec;
 use crate::stage::{Engine, run_stage};
 
 /// The rows that the windowed baselines look back on.
@@ -118,14 +120,11 @@ impl Decider {
             let values: Vec<f64> = rows.iter().map(|row| row[series]).collect();
             let silverman =
                 1.06 * Moments::of(values.iter().copied()).sd() * (values.len() as f64).powf(-0.2);
-            Sampler::Resample {
-                values,
-                bandwidth: if self.replacement == Replacement::KernelDensity {
-                    silverman
-                } else {
-                    0.0
-                },
-            }
+            let bandwidth =
+                if self.replacement == Replacement::KernelDensity { silverman } else { 0.0 };
+            Sampler::Other(Box::new(move |rng| {
+                values[rng.random_range(0..values.len())] + bandwidth * standard_normal(rng)
+            }))
         };
         (self.replacement != Replacement::Nothing).then(|| Source {
             samplers: (0..self.spec.input.series.len()).map(sampler).collect(),

@@ -7,8 +7,8 @@ use serde_json::json;
 
 use super::methods::parse_spec;
 use super::{Case, StreamId, Trial};
+use crate::domain::{Cell, Observation};
 use crate::math::random::{Rng, standard_exponential, stream, uniform};
-use crate::problem::{Cell, Observation};
 use crate::simulate::exact::rack_losses;
 use crate::stage::{Engine, run_stage};
 

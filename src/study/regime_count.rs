@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::methods::{observations, parse_spec};
 use super::{Case, StreamId, Trial};
-use crate::input::Law;
+use crate::forecast::Distribution;
 use crate::math::random::{categorical, stream, uniform};
 use crate::stage::Engine;
 
@@ -39,10 +39,10 @@ impl Case for CountCase {
         let mut rng = stream(&[id.seed]);
         let unit = 10f64.powf(9.0 * uniform(&mut rng) - 3.0);
         // Neighbours are 5 sd apart, or for the exponential a factor of 15.
-        let law = |regime: usize| match family {
-            "normal" => Law::Normal { mean: 5.0 * unit * regime as f64, sd: unit },
-            "poisson" => Law::Poisson { mean: (2.0 + 2.5 * regime as f64).powi(2) },
-            _ => Law::Exponential { mean: unit * 15f64.powi(regime as i32) },
+        let distribution = |regime: usize| match family {
+            "normal" => Distribution::Normal { mean: 5.0 * unit * regime as f64, sd: unit },
+            "poisson" => Distribution::Poisson { mean: (2.0 + 2.5 * regime as f64).powi(2) },
+            _ => Distribution::Exponential { mean: unit * 15f64.powi(regime as i32) },
         };
         let mut regime = 0;
         let mut next_row = |_| {
@@ -54,7 +54,7 @@ impl Case for CountCase {
                     &mut rng,
                 );
             }
-            vec![law(regime).sampler().draw(&mut rng)]
+            vec![distribution(regime).draw(&mut rng)]
         };
         let rows: Vec<Vec<f64>> = (0..ROWS).map(&mut next_row).collect();
         let mut engine = Engine::new(&parse_spec(
@@ -68,16 +68,13 @@ impl Case for CountCase {
                 .map_err(|error| error.to_string())
         };
         let is_right = fit_after(&rows, 0)?.len() == self.regimes;
-        let novel = law(self.regimes);
+        let novel = distribution(self.regimes);
         let threshold = 0.5
-            * (novel.mean() + law(self.regimes - 1).mean()).min(if family == "exponential" {
-                0.5 * novel.mean()
-            } else {
-                f64::MAX
-            });
+            * (novel.mean() + distribution(self.regimes - 1).mean())
+                .min(if family == "exponential" { 0.5 * novel.mean() } else { f64::MAX });
         let mut curve = Vec::new();
         for stage in 1..=NOVEL_ROWS {
-            let regimes = fit_after(&[vec![novel.sampler().draw(&mut rng)]], stage)?;
+            let regimes = fit_after(&[vec![novel.draw(&mut rng)]], stage)?;
             curve.push(f64::from(u8::from(
                 regimes.iter().any(|regime| regime.parameters["y"].mean > threshold),
             )));

@@ -1,13 +1,13 @@
 //! A newsvendor who sees only sales, and starts with orders 25% below the best.
 
+use crate::math::stats::Interval;
 use serde_json::json;
 
 use super::methods::{exact_objective, exact_optimum, parse_spec};
 use super::{Case, StreamId, Trial};
-use crate::input::{Inputs, Law};
+use crate::domain::{Cell, InputScale, Observation};
+use crate::forecast::{Distribution, Inputs};
 use crate::math::random::{categorical, stream};
-use crate::problem::{Cell, Observation};
-use crate::simulate::InputScale;
 use crate::stage::{Engine, run_stage};
 
 const HISTORY: usize = 20;
@@ -19,17 +19,17 @@ const STAY: f64 = 0.95;
 pub struct SalesCase {
     name: &'static str,
     family: &'static str,
-    regimes: Vec<Law>,
+    regimes: Vec<Distribution>,
 }
 
 pub fn cases() -> [SalesCase; 3] {
-    let normal = |mean, sd| Law::Normal { mean, sd };
+    let normal = |mean, sd| Distribution::Normal { mean, sd };
     [
         SalesCase { name: "normal", family: "normal", regimes: vec![normal(100.0, 20.0)] },
         SalesCase {
             name: "exponential",
             family: "exponential",
-            regimes: vec![Law::Exponential { mean: 20.0 }],
+            regimes: vec![Distribution::Exponential { mean: 20.0 }],
         },
         SalesCase {
             name: "two-regimes",
@@ -58,10 +58,15 @@ impl Case for SalesCase {
             "simulator": {"kind": "newsvendor", "underage_cost": 3, "overage_cost": 1},
             "optimizer": {"kind": "saa"}, "exploration": if method == "thompson" { "thompson" } else { "none" }, "seed": id.seed,
         }))?;
-        let inputs: Vec<Inputs> =
-            self.regimes.iter().map(|law| Inputs::independent(vec![*law])).collect();
-        let space = spec
-            .space(&[InputScale { mean: (0.0, self.regimes[0].mean()), sd: self.regimes[0].sd() }]);
+        let inputs: Vec<Inputs> = self
+            .regimes
+            .iter()
+            .map(|distribution| Inputs::independent(vec![*distribution]))
+            .collect();
+        let space = spec.space(&[InputScale {
+            mean: Interval { min: 0.0, max: self.regimes[0].mean() },
+            sd: self.regimes[0].sd(),
+        }]);
         let chances_after = |regime: usize| {
             (0..inputs.len())
                 .map(|next| {
@@ -86,7 +91,7 @@ impl Case for SalesCase {
         let (mut quantity, mut curve, mut means) = (0.75 * optima[0].0[0], Vec::new(), Vec::new());
         for period in 1..HISTORY + PERIODS {
             regime = categorical(&chances_after(regime), &mut rng);
-            let demand = self.regimes[regime].sampler().draw(&mut rng).max(0.0);
+            let demand = self.regimes[regime].draw(&mut rng).max(0.0);
             let sales = Cell {
                 censored: demand >= quantity && method != "no-flags",
                 ..Cell::of(demand.min(quantity))

@@ -9,10 +9,10 @@ use statrs::distribution::{Continuous, Exp, Normal};
 
 use super::methods::{Decider, exact_objective, exact_optimum, parse_spec};
 use super::{Case, StreamId, Trial};
-use crate::input::{Inputs, Law, stationary};
+use crate::domain::InputScale;
+use crate::forecast::{Distribution, Inputs, stationary};
 use crate::math::random::{Rng, categorical, stream};
 use crate::math::stats::normalize;
-use crate::simulate::InputScale;
 
 #[derive(Clone)]
 pub struct SwitchingCase {
@@ -21,7 +21,7 @@ pub struct SwitchingCase {
     pub spec: Value,
     pub paper_prior: Value,
     /// The input in each regime.
-    pub laws: Vec<Law>,
+    pub distributions: Vec<Distribution>,
     pub transition: Vec<f64>,
     /// The regime of each period, where it is history and not drawn from the chain.
     pub recorded_path: Option<Vec<usize>>,
@@ -34,8 +34,8 @@ pub struct SwitchingCase {
 
 impl SwitchingCase {
     fn draw_path(&self, rng: &mut Rng) -> Vec<usize> {
-        let regimes = self.laws.len();
-        let first = categorical(stationary(&self.transition).0.as_slice(), rng);
+        let regimes = self.distributions.len();
+        let first = categorical(&stationary(&self.transition), rng);
         let next =
             |state: &usize| Some(categorical(&self.transition[state * regimes..][..regimes], rng));
         std::iter::successors(Some(first), next).take(self.history + self.stages).collect()
@@ -44,19 +44,23 @@ impl SwitchingCase {
     /// For each period, the true probabilities of its regime given the rows before it. This filter shares no
     /// code with the product's, which it scores.
     fn true_forecasts(&self, rows: &[Vec<f64>]) -> Vec<Vec<f64>> {
-        let density = |law: &Law, value: f64| match *law {
-            Law::Exponential { mean } => {
-                Exp::new(mean.recip()).map_or(f64::NAN, |law| law.pdf(value))
+        let density = |distribution: &Distribution, value: f64| match *distribution {
+            Distribution::Exponential { mean } => {
+                Exp::new(mean.recip()).map_or(f64::NAN, |distribution| distribution.pdf(value))
             }
-            _ => Normal::new(law.mean(), law.sd()).map_or(f64::NAN, |law| law.pdf(value)),
+            Distribution::Normal { mean, sd } => {
+                Normal::new(mean, sd).map_or(f64::NAN, |normal| normal.pdf(value))
+            }
+            // No case has another family, and one that did would get no score.
+            _ => f64::NAN,
         };
-        let regimes = self.laws.len();
-        let mut forecasts = vec![stationary(&self.transition).0.as_slice().to_vec()];
+        let regimes = self.distributions.len();
+        let mut forecasts = vec![stationary(&self.transition)];
         for (period, row) in rows.iter().enumerate() {
             let mut filtered: Vec<f64> = forecasts[period]
                 .iter()
-                .zip(&self.laws)
-                .map(|(chance, law)| chance * density(law, row[0]))
+                .zip(&self.distributions)
+                .map(|(chance, distribution)| chance * density(distribution, row[0]))
                 .collect();
             normalize(&mut filtered);
             forecasts.push(
@@ -90,12 +94,15 @@ impl Case for SwitchingCase {
         let mut rng = stream(&[id.seed]);
         let path = self.recorded_path.clone().unwrap_or_else(|| self.draw_path(&mut rng));
         let rows: Vec<Vec<f64>> =
-            path.iter().map(|&regime| vec![self.laws[regime].sampler().draw(&mut rng)]).collect();
+            path.iter().map(|&regime| vec![self.distributions[regime].draw(&mut rng)]).collect();
         let forecasts = self.true_forecasts(&rows);
         let spec = parse_spec(&self.spec)?;
         let space = spec.space(&[InputScale::UNIT]);
-        let inputs: Vec<Inputs> =
-            self.laws.iter().map(|law| Inputs::independent(vec![*law])).collect();
+        let inputs: Vec<Inputs> = self
+            .distributions
+            .iter()
+            .map(|distribution| Inputs::independent(vec![*distribution]))
+            .collect();
         let excess = |x: &[f64], mixture: &[(f64, &Inputs)]| {
             (exact_objective(&spec, x, mixture) - exact_optimum(&spec, &space, mixture).1)
                 / self.unit

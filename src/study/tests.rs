@@ -1,7 +1,7 @@
 use super::methods::{exact_optimum, parse_spec};
 use super::*;
-use crate::input::{Inputs, Law};
-use crate::simulate::InputScale;
+use crate::domain::InputScale;
+use crate::forecast::{Distribution, Inputs};
 
 fn options(cases: &[&str], methods: &[&str]) -> Options {
     let owned = |names: &[&str]| names.iter().map(|name| name.to_string()).collect();
@@ -19,7 +19,7 @@ fn the_scoring_finds_the_published_optima() {
     for (mean, cost) in
         [(1.0, 37.95), (12.0, 96.86), (18.0, 134.68), (20.0, 147.03), (30.0, 221.73)]
     {
-        let inputs = Inputs::independent(vec![Law::Exponential { mean }]);
+        let inputs = Inputs::independent(vec![Distribution::Exponential { mean }]);
         assert!(
             (exact_optimum(&spec, &spec.space(&[InputScale::UNIT]), &[(1.0, &inputs)]).1 - cost)
                 .abs()
@@ -66,9 +66,9 @@ fn the_papers_rack_is_best_at_39_and_the_simulator_agrees_with_uniformisation() 
         .cycle()
         .take(24 * 4000)
         .flat_map(|&(returns, pickups)| [pickups, returns])
-        .map(|mean| Law::Poisson { mean }.sampler().draw(&mut rng))
+        .map(|mean| Distribution::Poisson { mean }.draw(&mut rng))
         .collect();
-    let paths = crate::input::Paths { series: 2, horizon: 24, values, runaways: 0 };
+    let paths = crate::domain::Paths { series: 2, horizon: 24, values, runaways: 0 };
     let spec = parse_spec(&serde_json::json!({"input": {"series": ["pickups", "returns"]}, "simulator": {"kind": "bike_rack", "capacity": 100}})).unwrap();
     for level in [0, 39, 100] {
         let outputs =

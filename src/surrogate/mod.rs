@@ -6,16 +6,18 @@
 mod average;
 mod factor;
 mod fit;
+mod hyperparameters;
 mod kernel;
 mod noise;
 mod process;
 
 pub use average::{Average, Mixture};
 pub use factor::Factor;
-pub use fit::{Hyperparameters, fit};
+pub use fit::fit;
+pub use hyperparameters::{Hyperparameters, Sample};
 pub use kernel::{Kernel, Sites};
 pub use noise::{SampleVariance, smooth_variances};
-pub use process::{Process, Sample};
+pub use process::Process;
 
 #[cfg(test)]
 pub mod tests;

@@ -1,22 +1,10 @@
 //! The process conditioned on its samples.
 
-use super::{Factor, Hyperparameters, Sites};
+use super::{Factor, Hyperparameters, Sample, Sites};
 use crate::math::simd::{dot, multiply};
 
 /// Added to the diagonal of R, so that repeated sites without noise still factorise.
 pub(super) const JITTER: f64 = 1e-10;
-
-/// An averaged simulator output at one site.
-#[derive(Clone, Copy, Debug)]
-pub struct Sample<'a> {
-    pub x: &'a [f64],
-    pub lambda: &'a [f64],
-    pub value: f64,
-    /// The variance of `value`, as far as replications show it.
-    pub noise: f64,
-    /// The share of the nugget that it carries: 1 over the number of calls that it averages.
-    pub nugget_share: f64,
-}
 
 #[derive(Clone, Debug)]
 pub struct Process {

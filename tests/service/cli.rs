@@ -1,5 +1,3 @@
-use serde_json::Value;
-
 use crate::{
     harness::{Server, eventually, inventory, read, regimen},
     stream::follow,
@@ -19,10 +17,28 @@ fn the_demo_serves_decisions_that_change() {
 }
 
 #[test]
+fn the_committed_openapi_document_is_current() {
+    let document = Server::start().get("/openapi.json").json(200);
+    let served = format!("{document:#}\n");
+    if std::env::var_os("UPDATE_OPENAPI").is_some() {
+        std::fs::write(concat!(env!("CARGO_MANIFEST_DIR"), "/openapi/openapi.json"), &served)
+            .unwrap();
+    }
+    assert!(
+        read("openapi/openapi.json") == served,
+        "run `UPDATE_OPENAPI=1 cargo test --test service openapi`"
+    );
+    for reference in served.split("\"$ref\": \"#").skip(1).filter_map(|rest| rest.split('"').next())
+    {
+        assert!(document.pointer(reference).is_some(), "{reference} is not defined");
+    }
+}
+
+#[test]
 fn the_reference_is_served_from_the_binary() {
     let server = Server::start();
-    let committed: Value = serde_json::from_str(&read("openapi/openapi.json")).unwrap();
-    assert!(server.get("/openapi.json").json(200) == committed);
+    assert_eq!(server.get("/docs").header("location"), "/docs/");
+    assert_eq!(server.get("/docs/../package.json").status, 404);
     let page = server.get("/docs/");
     assert!(
         page.text.contains("swagger-ui-bundle.js") && !page.text.contains("://"),

@@ -123,7 +123,7 @@ fn holds(now: &Value, then: &Value) -> bool {
     }
 }
 
-fn serve_fixture(format: u32) -> (Server, Value) {
+fn serve_fixture(format: &str) -> (Server, Value) {
     let folder = tempfile::tempdir().unwrap();
     fs::copy(fixtures().join(format!("format-{format}.sqlite")), folder.path().join("regimen.db"))
         .unwrap();
@@ -154,7 +154,7 @@ fn format_2_opens_whole_and_carries_on() {
     if let Ok(format) = std::env::var("NEW_FIXTURE") {
         make_fixture(&format);
     }
-    let (mut server, record) = serve_fixture(2);
+    let (mut server, record) = serve_fixture("2");
     assert_whole(&server, &record);
     server.crash_and_restart();
     let status = |token: &Value| {
@@ -166,7 +166,7 @@ fn format_2_opens_whole_and_carries_on() {
 
 #[test]
 fn format_1_is_migrated() {
-    let (mut server, record) = serve_fixture(2);
+    let (mut server, record) = serve_fixture("2");
     server.kill();
     // Format 2 only added these.
     server.tamper(
@@ -186,4 +186,22 @@ fn a_newer_format_is_refused() {
     {
         server.refused(command, "newer Regimen");
     }
+}
+
+/// `format-2-specs` holds the examples of that release and a spec for each of its rules of defaults, as sent and as stored.
+#[test]
+fn a_spec_that_a_release_stored_is_still_the_same_spec() {
+    let (server, record) = serve_fixture("2-specs");
+    for (name, case) in record.as_object().unwrap() {
+        let path = format!("/v1/problems/{name}");
+        let answer = server.send("PUT", &path, &case["sent"]).json(200);
+        assert!(holds(&answer["spec"], &case["stored"]), "{name}: {answer}");
+        let mut other = case["sent"].clone();
+        other["input"]["window"] = json!(4000);
+        server.send("PUT", &path, &other).error(409, "another spec");
+    }
+    // A field that was stated is not one that may have had another default.
+    let mut shorter = record["stated-budget"]["sent"].clone();
+    shorter["budget"] = json!({});
+    server.send("PUT", "/v1/problems/stated-budget", &shorter).error(409, "another spec");
 }

@@ -14,6 +14,7 @@ use ureq::{Agent, http::Uri};
 
 use super::Options;
 
+/// A service that is down is soon tried again; one that is busy gets time for a large job.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
 

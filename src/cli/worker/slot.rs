@@ -8,14 +8,13 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::{
-    Options,
-    child::{Child, Fault},
-    remote::{Remote, Setback},
-};
+use super::Options;
+use super::child::{Child, Fault};
+use super::remote::{Remote, Setback};
 
 /// Short, because a stopping worker waits for its open claims: one that it dropped might be given a job.
 const CLAIM_WAIT_SECONDS: u32 = 2;
+/// The pause doubles from the first to the longest, so a restart is met at once and an outage costs little.
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(2);
 

@@ -9,18 +9,13 @@ use axum::{
 use maud::html;
 use serde::Deserialize;
 
-use super::{
-    layout::{self, Page},
-    words::prose,
-};
-use crate::{
-    http::{
-        App,
-        error::{ApiError, ApiResult},
-        extract::Named,
-    },
-    worker::Problem,
-};
+use super::layout;
+use super::layout::Page;
+use super::words::prose;
+use crate::http::App;
+use crate::http::error::{ApiError, ApiResult};
+use crate::http::extract::Named;
+use crate::scheduler::Problem;
 
 const MOST_PERIODS: u64 = 2000;
 const DEFAULT_PERIODS: u64 = 100;

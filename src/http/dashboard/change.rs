@@ -2,10 +2,8 @@
 
 use serde_json::Value;
 
-use super::{
-    shown::Decision,
-    words::{count, number, percent, value},
-};
+use super::stored::Decision;
+use super::words::{count, number, percent, value};
 use crate::store::Basis;
 
 /// Smaller relative changes are within the search's own noise.

@@ -2,33 +2,33 @@
 
 use maud::{Markup, html};
 
-use super::words::{self, number, prose};
-use crate::{
-    chart::{Labels, Plot, key, short_number},
-    math::stats::quantile,
-    problem::{Risk, Sense, Spec, VariableKind},
-    stage::{Plane, Slice, Survey},
-};
+use super::words;
+use super::words::{number, prose};
+use crate::chart::{Labels, Plot, key, short_number};
+use crate::domain::{Sense, VariableKind};
+use crate::math::stats::quantile;
+use crate::optimize::{ObjectiveSurface, Plane, Risk, Slice, SlicePoint};
+use crate::spec::Spec;
 
 /// The share of the cells that is at least as good as each colour's limit. The best get the finest steps.
 const HEAT_SHARES: [f64; 7] = [0.02, 0.06, 0.13, 0.25, 0.4, 0.6, 0.8];
 
-pub fn section(spec: &Spec, center: &[f64], survey: Result<&Survey, &String>) -> Markup {
+pub fn section(spec: &Spec, center: &[f64], surface: Result<&ObjectiveSurface, &String>) -> Markup {
     let kind = if spec.objective.risk == Risk::default() { "expected" } else { "CVaR of the" };
     let objective = format!("{kind} {}", words::objective(spec));
     html! {
         section #costs .card data-live {
             h2 { "Other decisions" }
-            @match survey {
+            @match surface {
                 Err(reason) => p.quiet { "This cannot be drawn: " (prose(reason)) "." },
-                Ok(survey) => {
-                    @let view = CostView { spec, center, survey, objective: &objective };
+                Ok(surface) => {
+                    @let view = CostView { spec, center, surface, objective: &objective };
                     p { "The " (objective) " of each decision, as the stored simulations suggest. It is most exact near the recommendation." }
-                    @if let Some(plane) = &survey.plane { (view.heat_map(plane)) }
-                    @if survey.freedom == 1 {
-                        @if let Some(slice) = survey.slices.first() { (view.curve(slice)) }
+                    @if let Some(plane) = &surface.plane { (view.heat_map(plane)) }
+                    @if surface.freedom == 1 {
+                        @if let Some(slice) = surface.slices.first() { (view.curve(slice)) }
                     } @else {
-                        div.columns.small { @for slice in &survey.slices { (view.curve(slice)) } }
+                        div.columns.small { @for slice in &surface.slices { (view.curve(slice)) } }
                     }
                 }
             }
@@ -39,13 +39,13 @@ pub fn section(spec: &Spec, center: &[f64], survey: Result<&Survey, &String>) ->
 struct CostView<'a> {
     spec: &'a Spec,
     center: &'a [f64],
-    survey: &'a Survey,
+    surface: &'a ObjectiveSurface,
     objective: &'a str,
 }
 
 impl CostView<'_> {
-    fn shown(&self, variable: usize, coordinate: f64) -> String {
-        words::value(&self.spec.decision[variable].show(coordinate))
+    fn label(&self, variable: usize, coordinate: f64) -> String {
+        words::value(&self.spec.decision[variable].value_at(coordinate))
     }
 
     fn tick(&self, variable: usize, x: f64) -> Option<String> {
@@ -63,17 +63,20 @@ impl CostView<'_> {
     }
 
     fn curve(&self, Slice { variable, points }: &Slice) -> Markup {
-        let (variable, is_whole) = (*variable, self.survey.freedom == 1);
+        let (variable, is_whole) = (*variable, self.surface.freedom == 1);
         let name = &self.spec.decision[variable].name;
         let is_choice = self.spec.decision[variable].kind == VariableKind::Choice;
-        let band: Vec<_> = points.iter().map(|&(x, y, error)| (x, y - error, y + error)).collect();
+        let band: Vec<_> = points
+            .iter()
+            .map(|&SlicePoint { coordinate: x, objective: y, error }| (x, y - error, y + error))
+            .collect();
         let margin = if is_choice { 0.5 } else { 0.0 };
         let plot = Plot::covering(
-            points.iter().flat_map(|point| [point.0 - margin, point.0 + margin]),
-            band.iter().flat_map(|edges| [edges.1, edges.2]).chain([self.survey.at_center]),
+            points.iter().flat_map(|point| [point.coordinate - margin, point.coordinate + margin]),
+            band.iter().flat_map(|edges| [edges.1, edges.2]).chain([self.surface.at_center]),
         );
-        let reading = |&(x, y, error): &(f64, f64, f64)| {
-            (x, format!("{}\n{} ± {}", self.shown(variable, x), number(y), number(error)))
+        let reading = |&SlicePoint { coordinate: x, objective: y, error }: &SlicePoint| {
+            (x, format!("{}\n{} ± {}", self.label(variable, x), number(y), number(error)))
         };
         let content = html! {
             @if is_choice {
@@ -83,10 +86,10 @@ impl CostView<'_> {
                 }
             } @else {
                 (plot.band("c0", &band))
-                (plot.line("c0", points.iter().map(|point| (point.0, point.1))))
+                (plot.line("c0", points.iter().map(|point| (point.coordinate, point.objective))))
             }
-            @if is_whole { @for (x, y) in &self.survey.tried { (plot.dot("tried", (x[variable], *y), 2.2)) } }
-            (plot.dot("chosen", (self.center[variable], self.survey.at_center), 6.0))
+            @if is_whole { @for tried in &self.surface.tried { (plot.dot("tried", (tried.decision[variable], tried.objective), 2.2)) } }
+            (plot.dot("chosen", (self.center[variable], self.surface.at_center), 6.0))
             (plot.readings(&points.iter().map(reading).collect::<Vec<_>>()))
         };
         let legend = html! { @if is_whole {
@@ -116,7 +119,7 @@ impl CostView<'_> {
         let [x_name, y_name] = [0, 1].map(|variable| &self.spec.decision[variable].name);
         let cell = |column: usize, row: usize, value: f64| {
             let class = format!("heat h{}", limits.partition_point(|limit| *limit < sign * value));
-            let place = format!("{}, {}", self.shown(0, xs[column]), self.shown(1, ys[row]));
+            let place = format!("{}, {}", self.label(0, xs[column]), self.label(1, ys[row]));
             let tip = format!("at {place}\n{} {}", self.objective, number(value));
             let (across, up) =
                 ((x_edges[column], x_edges[column + 1]), (y_edges[row], y_edges[row + 1]));
@@ -128,7 +131,7 @@ impl CostView<'_> {
                     @if let Some(value) = value { (cell(column, row, *value)) }
                 }
             }
-            @for (x, _) in &self.survey.tried { (plot.dot("tried over", (x[0], x[1]), 2.2)) }
+            @for tried in &self.surface.tried { (plot.dot("tried over", (tried.decision[0], tried.decision[1]), 2.2)) }
             (plot.dot("chosen", (self.center[0], self.center[1]), 6.0))
         };
         let (within, beyond) = match self.spec.objective.sense {

@@ -3,17 +3,13 @@
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use super::{
-    shown::{Decision, regime_class},
-    words::{number, percent},
-};
-use crate::{
-    chart::{Labels, Plot, key},
-    ingest::time,
-    math::stats::argmin,
-    problem::{Observation, Spec},
-    stage::Picture,
-};
+use super::stored::{Decision, regime_class};
+use super::words::{number, percent};
+use crate::chart::{Labels, Plot, key};
+use crate::domain::{Observation, time};
+use crate::math::stats::argmin;
+use crate::spec::Spec;
+use crate::stage::Insight;
 
 const ROW_COUNTS: [u64; 3] = [50, 200, 1000];
 
@@ -36,7 +32,7 @@ impl DataView {
 }
 
 /// What the latest decision made of the rows, and how many it had.
-type Fit<'a> = (&'a Picture, &'a Decision, u64);
+type Fit<'a> = (&'a Insight, &'a Decision, u64);
 
 /// `rows` come with the index of the first.
 pub fn section(
@@ -82,14 +78,14 @@ fn figure(
     let points =
         || numbered().map(|(x, row)| (x as f64, row.cells[series].value.unwrap_or(f64::NAN)));
     let regime_of = |x: u64| {
-        let (picture, _, decided) = fit?;
+        let (insight, _, decided) = fit?;
         let back = decided.checked_sub(x)? as usize;
-        let chances = picture.row_regimes.iter().nth_back(back)?;
+        let chances = insight.row_regimes.iter().nth_back(back)?;
         let regime = argmin(chances.iter().map(|chance| -chance));
         (chances.len() > 1).then(|| (regime, chances[regime]))
     };
     let fan: Vec<(u64, &[f64])> = (fit.iter())
-        .flat_map(|(picture, _, decided)| (decided + 1..).zip(&picture.forecast.steps))
+        .flat_map(|(insight, _, decided)| (decided + 1..).zip(&insight.forecast.steps))
         .filter(|(x, _)| *x > first)
         .map(|(x, step)| (x, &step[name].quantiles[..]))
         .collect();

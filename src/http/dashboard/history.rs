@@ -2,15 +2,12 @@
 
 use maud::{Markup, html};
 
-use super::{
-    shown::Decision,
-    words::{self, moment, number},
-};
-use crate::{
-    chart::{Line, LineChart},
-    problem::Spec,
-    store::DecisionRecord,
-};
+use super::stored::Decision;
+use super::words;
+use super::words::{moment, number};
+use crate::chart::{Line, LineChart};
+use crate::spec::Spec;
+use crate::store::DecisionRecord;
 
 const MOST_CHARTS: usize = 5;
 const LISTED: usize = 5;

@@ -9,16 +9,13 @@ use axum::{
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use super::layout::{self, Page};
-use crate::{
-    access::{Role, SESSION_LENGTH, Verdict, digest},
-    http::{
-        App,
-        error::ApiResult,
-        extract::Params,
-        layers::{SESSION_COOKIE, session_of},
-    },
-};
+use super::layout;
+use super::layout::Page;
+use crate::http::App;
+use crate::http::error::ApiResult;
+use crate::http::extract::Params;
+use crate::http::layers::{SESSION_COOKIE, session_of};
+use crate::service::access::{Role, SESSION_LENGTH, Verdict, digest};
 
 #[derive(Default, Deserialize)]
 #[serde(default)]

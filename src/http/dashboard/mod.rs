@@ -10,10 +10,9 @@ mod login;
 mod overview;
 mod problem;
 mod regimes;
-mod shown;
 mod start;
 mod status;
-mod templates;
+mod stored;
 mod what_if;
 mod words;
 

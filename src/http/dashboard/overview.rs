@@ -4,16 +4,15 @@ use axum::extract::State;
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use super::{
-    layout::{self, Page},
-    shown::{self, Decision, regime_class},
-    status::badge,
-    words::{self, age, count, percent, prose},
-};
-use crate::{
-    http::{App, error::ApiResult, extract::Params},
-    worker::{Phase, Problem},
-};
+use super::layout::Page;
+use super::status::badge;
+use super::stored::{Decision, regime_class};
+use super::words::{age, count, percent, prose};
+use super::{layout, stored, words};
+use crate::http::App;
+use crate::http::error::ApiResult;
+use crate::http::extract::Params;
+use crate::scheduler::{Phase, Problem};
 
 const PER_PAGE: usize = 50;
 
@@ -88,7 +87,7 @@ fn row(problem: &Problem) -> ApiResult<Markup> {
     let state = problem.snapshot();
     let status = state.status();
     let decision: Option<Decision> =
-        state.decision.as_ref().map(|record| shown::read(&record.body)).transpose()?;
+        state.decision.as_ref().map(|record| stored::read(&record.body)).transpose()?;
     let fault = matches!(status.state, Phase::Failed | Phase::NoWorker).then_some(&status.detail);
     let warnings: Vec<&String> =
         fault.into_iter().chain(decision.iter().flat_map(|decision| &decision.warnings)).collect();

@@ -3,27 +3,19 @@
 use axum::extract::State;
 use maud::{Markup, html};
 
-use super::{
-    change, costs,
-    data::{self, DataView},
-    history,
-    layout::{self, Page},
-    regimes,
-    shown::{self, Decision, Model},
-    status, what_if,
-    words::{self, count, moment, number, percent, prose},
-};
-use crate::{
-    http::{
-        App,
-        error::ApiResult,
-        evaluations::recommended,
-        extract::{Named, Params},
-    },
-    problem::Spec,
-    store::DecisionRecord,
-    worker::{self, Problem},
-};
+use super::data::DataView;
+use super::layout::Page;
+use super::stored::{Decision, Model};
+use super::words::{count, moment, number, percent, prose};
+use super::{change, costs, data, history, layout, regimes, status, stored, what_if, words};
+use crate::http::App;
+use crate::http::error::ApiResult;
+use crate::http::evaluations::recommended;
+use crate::http::extract::{Named, Params};
+use crate::scheduler;
+use crate::scheduler::Problem;
+use crate::spec::Spec;
+use crate::store::DecisionRecord;
 
 const STAGES_SHOWN: u64 = 100;
 
@@ -35,8 +27,8 @@ pub async fn page(
     let (spec, horizon) = (problem.snapshot().spec, view.horizon());
     let drawn = app.inspect(&problem, move |engine, latest| {
         let center = recommended(&spec, &latest.decision)?;
-        let picture = engine.picture(latest.decision.stage, &center, horizon);
-        Ok((latest, center, picture))
+        let insight = engine.insight(latest.decision.stage, &center, horizon);
+        Ok((latest, center, insight))
     });
     let drawn = drawn.await?;
     let state = problem.snapshot();
@@ -45,7 +37,7 @@ pub async fn page(
     let first = total.saturating_sub(view.rows());
     let rows = (first, &app.store.observations(problem.id, first..total).await?[..]);
 
-    let Some((latest, center, picture)) = drawn else {
+    let Some((latest, center, insight)) = drawn else {
         let waiting = html! {
             section #decision .card.empty data-live {
                 h2 { "No decision yet" }
@@ -58,30 +50,30 @@ pub async fn page(
     let record = &latest.decision;
     let after = record.stage.saturating_sub(STAGES_SHOWN);
     let records = app.store.decisions(problem.id, after, record.stage - after).await?;
-    let past = records.iter().map(|record| Ok((record, shown::read(&record.body)?)));
+    let past = records.iter().map(|record| Ok((record, stored::read(&record.body)?)));
     let past: Vec<(&DecisionRecord, Decision)> = past.collect::<ApiResult<_>>()?;
     let (decision, model): (Decision, Model) =
-        (shown::read(&record.body)?, shown::read(&latest.model)?);
+        (stored::read(&record.body)?, stored::read(&latest.model)?);
     let before = past.iter().rfind(|(earlier, _)| earlier.stage < record.stage);
     let before = before.map(|(earlier, decision)| (decision, &earlier.basis));
     let sentence = change::sentence(&spec.input.series, before, (&decision, &record.basis));
 
-    let picture = picture.map_err(|error| error.to_string());
-    let survey = picture.as_ref().and_then(|picture| picture.survey.as_ref());
-    let fit = picture.as_ref().ok().map(|picture| (picture, &decision, record.basis.observations));
+    let insight = insight.map_err(|error| error.to_string());
+    let surface = insight.as_ref().and_then(|insight| insight.surface.as_ref());
+    let fit = insight.as_ref().ok().map(|insight| (insight, &decision, record.basis.observations));
     let sections = html! {
         (headline(spec, (record, &decision), &sentence, state.is_stale()))
         (data::section(spec, &view, rows, fit))
         (regimes::section(spec, &decision, &model))
         (history::section(spec, &past))
-        (costs::section(spec, &center, survey))
-        (regimes::choices(spec, &decision, survey.ok()))
+        (costs::section(spec, &center, surface))
+        (regimes::choices(spec, &decision, surface.ok()))
         (what_if::form(&problem.name, spec, &center))
     };
     Ok(frame(&problem, &state, record.stage, sections))
 }
 
-fn frame(problem: &Problem, state: &worker::State, stage: u64, sections: Markup) -> Page {
+fn frame(problem: &Problem, state: &scheduler::State, stage: u64, sections: Markup) -> Page {
     let name = &problem.name;
     let main = html! {
         main #main data-shape=(stage.min(1)) data-stage=(stage) data-stream={ "/v1/problems/" (name) "/decisions/stream" } {

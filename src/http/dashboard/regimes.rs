@@ -2,11 +2,11 @@
 
 use maud::{Markup, html};
 
-use super::{
-    shown::{Decision, Model, regime_class},
-    words::{self, number, percent, prose},
-};
-use crate::{problem::Spec, stage::Survey};
+use super::stored::{Decision, Model, regime_class};
+use super::words;
+use super::words::{number, percent, prose};
+use crate::optimize::ObjectiveSurface;
+use crate::spec::Spec;
 
 const MOST_SERIES: usize = 4;
 const MOST_VARIABLES: usize = 8;
@@ -51,8 +51,8 @@ pub fn section(spec: &Spec, decision: &Decision, model: &Model) -> Markup {
     }
 }
 
-pub fn choices(spec: &Spec, decision: &Decision, survey: Option<&Survey>) -> Markup {
-    let choices = survey.map_or(&[][..], |survey| &survey.regimes);
+pub fn choices(spec: &Spec, decision: &Decision, surface: Option<&ObjectiveSurface>) -> Markup {
+    let choices = surface.map_or(&[][..], |surface| &surface.regimes);
     let known = choices.iter().take(decision.regimes.len()).enumerate();
     let known: Vec<_> =
         known.filter_map(|(index, choice)| Some((index, choice.as_ref()?))).collect();

@@ -4,26 +4,22 @@
 use axum::{body::Bytes, extract::State, http::StatusCode};
 use chrono::Utc;
 use maud::{Markup, html};
-use serde_json::Value;
+use serde_json::{Value, json};
 use tokio::task::block_in_place;
 
-use super::{
-    layout::{self, Page},
-    templates::{TEMPLATES, Template},
-    words::{count, number, prose},
-};
-use crate::{
-    http::{
-        App,
-        error::{ApiError, ApiResult},
-        extract::Params,
-    },
-    ingest::{self, Batch, Format, Options, glance, time},
-    math::stats::{Moments, extent},
-    problem::Spec,
-    service::ServiceError,
-    stage::Engine,
-};
+use super::layout;
+use super::layout::Page;
+use super::words::{count, number, prose};
+use crate::domain::time;
+use crate::http::App;
+use crate::http::error::{ApiError, ApiResult};
+use crate::http::extract::Params;
+use crate::ingest;
+use crate::ingest::{Format, Options, Upload, preview};
+use crate::math::stats::{Moments, extent};
+use crate::service::ServiceError;
+use crate::simulate::{Form, FormField, FormInput, SimulatorSpec};
+use crate::spec::Spec;
 
 /// The table reader's options that the form offers: each with its label, and its values unless it is free text.
 const OPTIONS: [(&str, &str, &[&str]); 5] = [
@@ -35,6 +31,7 @@ const OPTIONS: [(&str, &str, &[&str]); 5] = [
 ];
 
 pub async fn page() -> Page {
+    let forms = SimulatorSpec::forms();
     let main = html! {
         main #main {
             h1 { "New problem" }
@@ -42,14 +39,14 @@ pub async fn page() -> Page {
             form #start {
                 fieldset.card {
                     legend { "1. What do you decide?" }
-                    div.templates { @for (index, template) in TEMPLATES.iter().enumerate() {
-                        label { input type="radio" name="template" value=(template.kind) checked[index == 0]; b { (template.title) } span.quiet { (template.purpose) } }
+                    div.templates { @for (index, (kind, form)) in forms.iter().enumerate() {
+                        label { input type="radio" name="template" value=(kind) checked[index == 0]; b { (form.title) } span.quiet { (form.purpose) } }
                     } }
-                    @for (index, template) in TEMPLATES.iter().enumerate() {
-                        fieldset.inline data-template=(template.kind) hidden[index > 0] disabled[index > 0] {
-                            @for setting in template.settings { label { (setting.label) @match setting.values {
-                                [default] => { input type="number" name=(template.field(setting)) value=(default) min="0" step="any" required; }
-                                words => { select name=(template.field(setting)) { @for word in words { option { (word) } } } }
+                    @for (index, (kind, form)) in forms.iter().enumerate() {
+                        fieldset.inline data-template=(kind) hidden[index > 0] disabled[index > 0] {
+                            @for field in &form.fields { label { (field.label) @match field.input {
+                                FormInput::Number { default } => { input type="number" name=(field_name(kind, field)) value=(default) min="0" step="any" required; }
+                                FormInput::OneOf(words) => { select name=(field_name(kind, field)) { @for word in words { option { (word) } } } }
                             } } }
                         }
                     }
@@ -81,12 +78,28 @@ pub async fn page() -> Page {
     layout::page("New problem", main)
 }
 
-struct Form {
+struct Submission {
     fields: Vec<(String, String)>,
     file: Bytes,
+    /// The simulator that was chosen.
+    kind: &'static str,
+    form: Form,
 }
 
-impl Form {
+fn field_name(kind: &str, field: &FormField) -> String {
+    format!("{kind}.{}", field.name)
+}
+
+impl Submission {
+    fn new(fields: Vec<(String, String)>, file: Bytes) -> Self {
+        let mut forms = SimulatorSpec::forms();
+        let chosen = fields.iter().find(|(name, _)| name == "template");
+        let index =
+            chosen.and_then(|(_, chosen)| forms.iter().position(|(kind, _)| kind == chosen));
+        let (kind, form) = forms.swap_remove(index.unwrap_or(0));
+        Self { fields, file, kind, form }
+    }
+
     fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
         self.fields.iter().filter(move |field| field.0 == name).map(|field| field.1.as_str())
     }
@@ -95,15 +108,20 @@ impl Form {
         self.all(name).next().unwrap_or_default()
     }
 
-    fn template(&self) -> &'static Template {
-        TEMPLATES
-            .iter()
-            .find(|template| template.kind == self.get("template"))
-            .unwrap_or(&TEMPLATES[0])
+    /// The spec's own checks judge the form's values.
+    fn spec(&self, series: &[&str]) -> Value {
+        let mut simulator = json!({"kind": self.kind});
+        for field in &self.form.fields {
+            let text = self.get(&field_name(self.kind, field));
+            simulator[field.name] = (text.parse::<u64>().map(Value::from))
+                .or_else(|_| text.parse::<f64>().map(Value::from))
+                .unwrap_or_else(|_| text.into());
+        }
+        json!({"input": {"series": series}, "simulator": simulator})
     }
 
     fn chosen(&self) -> Vec<&str> {
-        self.all("column").take(if self.template().takes_many { usize::MAX } else { 1 }).collect()
+        self.all("column").take(if self.form.takes_many { usize::MAX } else { 1 }).collect()
     }
 
     fn options(&self) -> ApiResult<Options> {
@@ -114,20 +132,20 @@ impl Form {
         Ok(options)
     }
 
-    fn read(&self, series: &[&str]) -> ApiResult<(Value, Spec, Batch)> {
+    fn read(&self, series: &[&str]) -> ApiResult<(Value, Spec, Upload)> {
         if series.is_empty() {
-            return Err(refusal(&format!("Choose {}.", self.template().series)));
+            return Err(refusal(&format!("Choose {}.", self.form.series)));
         }
-        let document = self.template().spec(series, |name| self.get(name));
+        let document = self.spec(series);
         let spec = Spec::parse(&document).map_err(ServiceError::Spec)?;
         let now = Utc::now().timestamp_millis();
-        let batch = ingest::read_with(&spec, Format::Table, &self.file, &self.options()?, now)?;
-        Ok((document, spec, batch))
+        let upload = ingest::read_with(&spec, Format::Table, &self.file, &self.options()?, now)?;
+        Ok((document, spec, upload))
     }
 
     fn preview(&self) -> ApiResult<Markup> {
-        let (template, mut chosen) = (self.template(), self.chosen());
-        let columns = glance::columns(&self.file, &self.options()?, &chosen)?;
+        let (form, mut chosen) = (&self.form, self.chosen());
+        let columns = preview::columns(&self.file, &self.options()?, &chosen)?;
         let numeric: Vec<&str> = (columns.iter())
             .filter(|column| column.has_numbers && !column.header.is_empty())
             .map(|column| column.header.as_str())
@@ -141,9 +159,9 @@ impl Form {
         if numeric.len() == 1 {
             chosen.clone_from(&numeric);
         }
-        let kind = if template.takes_many { "checkbox" } else { "radio" };
+        let kind = if form.takes_many { "checkbox" } else { "radio" };
         Ok(html! {
-            p { "Choose " (template.series) ":" }
+            p { "Choose " (form.series) ":" }
             div.scroll tabindex="0" { table.sample {
                 thead { tr { @for (index, column) in columns.iter().enumerate() { th scope="col" {
                     @let header = column.header.as_str();
@@ -154,7 +172,7 @@ impl Form {
                 tbody { @for row in 0..columns[0].sample.len() { tr { @for column in &columns { td { (column.sample[row]) } } } } }
             } }
             @if !chosen.is_empty() { @match self.read(&chosen) {
-                Ok((_, spec, batch)) => (understood(&spec, &batch)),
+                Ok((_, spec, upload)) => (understood(&spec, &upload)),
                 Err(error) => (layout::fault(&error)),
             } }
         })
@@ -165,8 +183,8 @@ fn refusal(detail: &str) -> ApiError {
     ApiError::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
 }
 
-fn understood(spec: &Spec, batch: &Batch) -> Markup {
-    let (rows, needed) = (batch.rows().count(), Engine::new(spec).rows_needed());
+fn understood(spec: &Spec, Upload { batch, reading, .. }: &Upload) -> Markup {
+    let (rows, needed) = (batch.rows().count(), spec.input.rows_needed());
     html! {
         div.notice {
             p {
@@ -184,14 +202,14 @@ fn understood(spec: &Spec, batch: &Batch) -> Markup {
                         (rows - moments.count) " missing"
                     }
                 }
-                @for line in batch.reading.as_ref().map(ToString::to_string).unwrap_or_default().lines() { li { (prose(line.trim())) } }
+                @for line in reading.as_ref().map(ToString::to_string).unwrap_or_default().lines() { li { (prose(line.trim())) } }
             }
         }
     }
 }
 
 pub async fn reading(Params(fields): Params<Vec<(String, String)>>, file: Bytes) -> Page {
-    let preview = block_in_place(|| Form { fields, file }.preview());
+    let preview = block_in_place(|| Submission::new(fields, file).preview());
     layout::fragment(preview.unwrap_or_else(|error| layout::fault(&error)))
 }
 
@@ -200,16 +218,16 @@ pub async fn create(
     Params(fields): Params<Vec<(String, String)>>,
     file: Bytes,
 ) -> Page {
-    let form = Form { fields, file };
+    let form = Submission::new(fields, file);
     let name = form.get("name");
     let created = async {
-        let (document, _, batch) = block_in_place(|| form.read(&form.chosen()))?;
+        let (document, _, upload) = block_in_place(|| form.read(&form.chosen()))?;
         // One with no rows may be what is left of an earlier try.
         if app.problem(name).is_ok_and(|problem| problem.snapshot().basis.observations > 0) {
             return Err(refusal(&format!("A problem named `{name}` exists. Choose another name.")));
         }
         let (problem, _) = app.clone().create(name.to_owned(), &document).await?;
-        Ok(app.clone().append(problem, batch, None).await?)
+        Ok(app.clone().append(problem, upload.batch, None).await?)
     };
     layout::fragment(match created.await {
         Ok(_) => html! { a data-follow href={ "/problems/" (name) } { "Open " (name) } },

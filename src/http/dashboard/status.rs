@@ -3,14 +3,11 @@
 use axum::response::Redirect;
 use maud::{Markup, html};
 
-use super::{
-    layout::{self, Page},
-    words::{count, prose},
-};
-use crate::{
-    http::extract::Named,
-    worker::{Phase, State},
-};
+use super::layout;
+use super::layout::Page;
+use super::words::{count, prose};
+use crate::http::extract::Named;
+use crate::scheduler::{Phase, State};
 
 const MOST_WORKERS: usize = 20;
 

@@ -6,19 +6,15 @@ use axum::extract::State;
 use maud::{Markup, html};
 use serde_json::Value;
 
-use super::{
-    layout::{self, Page},
-    words::{self, number, percent, prose},
-};
-use crate::{
-    http::{
-        App,
-        evaluations::compare,
-        extract::{Named, Params},
-    },
-    problem::{Spec, Variable, VariableKind},
-    stage::Comparison,
-};
+use super::layout::Page;
+use super::words::{number, percent, prose};
+use super::{layout, words};
+use crate::domain::{Variable, VariableKind};
+use crate::http::App;
+use crate::http::evaluations::compare;
+use crate::http::extract::{Named, Params};
+use crate::spec::Spec;
+use crate::stage::Comparison;
 
 /// Fields are named by position, and so are a choice's values, since those may be any text.
 pub fn form(name: &str, spec: &Spec, center: &[f64]) -> Markup {
@@ -58,7 +54,7 @@ pub async fn answer(
     let read = |(index, variable): (usize, &Variable)| {
         let coordinate: f64 = fields.get(&index.to_string())?.parse().ok()?;
         let is_choice = variable.kind == VariableKind::Choice;
-        let value = if is_choice { variable.show(coordinate) } else { coordinate.into() };
+        let value = if is_choice { variable.value_at(coordinate) } else { coordinate.into() };
         Some((variable.name.clone(), value))
     };
     let theirs = Value::Object(spec.decision.iter().enumerate().filter_map(read).collect());

@@ -4,11 +4,9 @@ use chrono::{DateTime, Utc};
 use maud::{Markup, html};
 use serde_json::{Map, Value};
 
-use crate::{
-    chart::format_number,
-    ingest::time,
-    problem::{Sense, Spec},
-};
+use crate::chart::format_number;
+use crate::domain::{Sense, time};
+use crate::spec::Spec;
 
 pub fn number(value: f64) -> String {
     format_number(value, if value.abs() < 100.0 { 3 } else { 4 })

@@ -11,13 +11,9 @@ use axum::{
 use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
 
 use super::{body, is_probe, role_for, route_of, site};
-use crate::{
-    access::{Digest, Grant, Role, Verdict, digest},
-    http::{
-        App,
-        error::{ApiError, ApiResult},
-    },
-};
+use crate::http::App;
+use crate::http::error::{ApiError, ApiResult};
+use crate::service::access::{Digest, Grant, Role, Verdict, digest};
 
 pub const SESSION_COOKIE: &str = "regimen_session";
 

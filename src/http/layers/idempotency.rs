@@ -25,11 +25,9 @@ use sha2::{Digest, Sha256};
 use tracing::Instrument;
 
 use super::{Caller, role_for, route_of};
-use crate::{
-    access::Role,
-    http::error::{ApiError, ApiResult, PROBLEM_JSON},
-    store::{Answer, Keep, RequestKey, Store, StoreError},
-};
+use crate::http::error::{ApiError, ApiResult, PROBLEM_JSON};
+use crate::service::access::Role;
+use crate::store::{Answer, Keep, RequestKey, Store, StoreError};
 
 const MAX_KEY_BYTES: usize = 255;
 /// A larger body is hashed off the threads that answer requests.

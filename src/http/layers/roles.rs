@@ -2,7 +2,7 @@
 
 use axum::http::Method;
 
-use crate::access::Role;
+use crate::service::access::Role;
 
 /// `route` is a pattern. `None` means that anyone may call it.
 pub fn role_for(method: &Method, route: &str) -> Option<Role> {

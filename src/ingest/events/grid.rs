@@ -1,12 +1,9 @@
 //! The slots of time. The model counts them from the problem's first row, so slot i must be row i.
 
 use super::invalid;
-use crate::ingest::{
-    Fault, Rejection,
-    time::{self, DAY},
-};
-
-const SECOND: i64 = 1000;
+use crate::domain::Fault;
+use crate::domain::time::{DAY, SECOND};
+use crate::domain::{Rejection, time};
 
 /// The rows that a problem has, as far as they fix its slots. A date is `None` if there is no such row, or it has none.
 pub struct Stored {

@@ -12,14 +12,13 @@ use utoipa::IntoParams;
 
 pub use grid::Stored;
 
-use super::{
-    Batch, Fault, Format, Rejection,
-    time::{self, DAY},
-};
-use crate::{
-    problem::{Cell, Observation, Spec},
-    simulate::{SimulatorSpec, rack::RETURNS},
-};
+use super::Format;
+use crate::domain::Fault;
+use crate::domain::time::DAY;
+use crate::domain::{Batch, Cell, Observation, Rejection, time};
+use crate::simulate::SimulatorSpec;
+use crate::simulate::rack::RETURNS;
+use crate::spec::Spec;
 use grid::Grid;
 use read::Kind;
 use tally::Tally;
@@ -45,6 +44,7 @@ pub struct LogOptions {
 /// What a log gave.
 pub struct Derived {
     pub batch: Batch,
+    pub ignored_columns: Vec<String>,
     /// The finished slots that the log covers, or that had to be filled.
     pub slots: u64,
     /// The new rows in which nothing was recorded.
@@ -145,7 +145,8 @@ pub fn derive(
         pending_events: log.events.iter().filter(|event| event.at >= resume_from).count() as u64,
         unlogged_restocks: tally.unlogged_restocks,
         resume_from,
-        batch: Batch::derived(rows, log.ignored_columns),
+        batch: Batch::new(rows),
+        ignored_columns: log.ignored_columns,
     })
 }
 

@@ -2,11 +2,10 @@
 
 use serde_json::{Map, Value, value::RawValue};
 
-use crate::ingest::{
-    Fault, Format, Rejection,
-    fault::{MAX_FAULTS, Place, excerpt, listed},
-    json, sheet, text_of, time,
-};
+use crate::domain::Fault;
+use crate::domain::text::{MAX_FAULTS, excerpt, listed};
+use crate::domain::{Place, Rejection, time};
+use crate::ingest::{Format, json, sheet, text_of};
 
 /// The names that each of an event's three fields may have. Messages use the first.
 const FIELDS: [&[&str]; 3] =

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::read::{Event, Kind};
-use crate::{ingest::fault::Place, problem::Cell};
+use crate::domain::{Cell, Place};
 
 /// In milliseconds. Rounded times can put an event at the very moment when it became possible.
 const LEAST_EXPOSURE_PER_EVENT: i64 = 1000;

@@ -1,12 +1,10 @@
 //! Which rows under the header hold data. A row that might is kept, so that a bad one is refused and not dropped.
 
-use super::{
-    Error, Options, Reading, Row, Table, calendar, excerpt,
-    header::{Columns, folded},
-    listed,
-    numeral::{self, Mark, Numeral},
-    report::Flaws,
-};
+use super::header::{Columns, folded};
+use super::numeral::{Mark, Numeral};
+use super::report::Flaws;
+use super::{Error, Options, Reading, Row, Table, calendar, numeral};
+use crate::domain::text::{excerpt, listed};
 
 const TOTAL_WORDS: &str = "total totals subtotal sum average mean avg summe gesamt gesamtergebnis somme totale \
                            totaal suma soma итого 合计 合計";

@@ -1,9 +1,7 @@
 //! The spellings of one date.
 
+use crate::domain::time::{DAY, HOUR};
 use chrono::{Datelike, NaiveDate, NaiveTime, Weekday};
-
-pub const HOUR: i64 = 3_600_000;
-pub const DAY: i64 = 24 * HOUR;
 
 /// The serial number that spreadsheets give to 1970-01-01.
 const SERIAL_EPOCH: f64 = 25_569.0;

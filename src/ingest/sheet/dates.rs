@@ -2,14 +2,13 @@
 
 use chrono::{DateTime, Datelike};
 
-use super::{
-    Error, Options, Reading, Row, Table,
-    body::Body,
-    calendar::{self, DAY, Day, Order, Stamp},
-    excerpt,
-    header::DateSource,
-    report::Flaws,
-};
+use super::body::Body;
+use super::calendar::{Day, Order, Stamp};
+use super::header::DateSource;
+use super::report::Flaws;
+use super::{Error, Options, Reading, Row, Table, calendar};
+use crate::domain::text::excerpt;
+use crate::domain::time::DAY;
 
 /// A row's time in Unix milliseconds, and whether it was given with a zone.
 pub type Moment = (i64, bool);

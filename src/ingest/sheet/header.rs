@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::{Error, Grid, Kind, Options, Reading, Row, Wanted, calendar, excerpt, listed, numeral};
+use super::{Error, Grid, Kind, Options, Reading, Row, Wanted, calendar, numeral};
+use crate::domain::text::{excerpt, listed};
 
 /// The header is looked for in this many rows.
 pub const HEAD_ROWS: usize = 200;

@@ -2,7 +2,7 @@
 //!
 //! `text` and `split`, or `workbook`, make a `grid` of cells. `header` finds the columns, `body` the rows that hold
 //! data. `numbers` and `dates` each settle one convention for the whole table, and `order` puts the rows in time.
-//! Nothing here uses the rest of the crate, so that the fuzz target can build this module alone.
+//! Of the rest of the crate it uses only `domain::{text, time}`, so that the fuzz target can build it alone.
 
 mod body;
 mod calendar;
@@ -22,7 +22,7 @@ pub use grid::{Grid, Row};
 pub use header::Table;
 pub use numeral::{is_missing, is_number};
 pub use options::Options;
-pub use report::{Error, Flaw, MAX_FLAWS, Reading, excerpt, listed};
+pub use report::{Error, Flaw, Reading};
 pub use text::decode;
 pub use workbook::is_workbook;
 

@@ -1,11 +1,10 @@
 //! One decimal mark for the whole table, and the values under it.
 
-use super::{
-    Error, Kind, Options, Reading, Record, Row, Table, excerpt,
-    header::Columns,
-    numeral::{self, Mark, Numeral},
-    report::Flaws,
-};
+use super::header::Columns;
+use super::numeral::{Mark, Numeral};
+use super::report::Flaws;
+use super::{Error, Kind, Options, Reading, Record, Row, Table, numeral};
+use crate::domain::text::excerpt;
 
 pub fn read(
     table: &Table,

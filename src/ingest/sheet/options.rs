@@ -2,7 +2,12 @@
 
 use encoding_rs::Encoding;
 
-use super::{calendar::Order, excerpt, numeral::Mark, split::DELIMITERS};
+use super::calendar::Order;
+use super::numeral::Mark;
+use crate::domain::text::excerpt;
+
+pub const DELIMITERS: [(u8, &str); 4] =
+    [(b'\t', "tab"), (b';', "semicolon"), (b',', "comma"), (b'|', "pipe")];
 
 #[derive(Clone, Default, PartialEq)]
 pub struct Options {

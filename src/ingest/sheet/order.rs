@@ -2,10 +2,11 @@
 
 use chrono::{DateTime, Datelike, Timelike, Weekday};
 
-use super::{
-    Error, Flaw, Reading, Record, Row, Table, calendar::HOUR, dates::Moment, excerpt,
-    header::Columns,
-};
+use super::dates::Moment;
+use super::header::Columns;
+use super::{Error, Flaw, Reading, Record, Row, Table};
+use crate::domain::text::excerpt;
+use crate::domain::time::HOUR;
 
 type Source<'a> = (&'a Table, &'a Columns, &'a [Row<'a>]);
 

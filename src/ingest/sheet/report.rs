@@ -1,9 +1,7 @@
 //! What the reader tells its caller: how a table was read, or why it was not.
 
+use crate::domain::text::{MAX_FAULTS, excerpt};
 use std::{collections::BTreeMap, fmt};
-
-/// Reading stops after this many flaws: a file with more is wrong throughout.
-pub const MAX_FLAWS: usize = 20;
 
 /// How a table was read.
 #[derive(Clone, Debug, Default)]
@@ -112,28 +110,10 @@ impl Flaws {
         detail: String,
     ) -> Result<(), Error> {
         self.0.push(Flaw { index: Some(index), line, column: column.map(excerpt), detail });
-        if self.0.len() < MAX_FLAWS { Ok(()) } else { std::mem::take(self).or(()) }
+        if self.0.len() < MAX_FAULTS { Ok(()) } else { std::mem::take(self).or(()) }
     }
 
     pub fn or<T>(self, value: T) -> Result<T, Error> {
         if self.0.is_empty() { Ok(value) } else { Err(Error::Invalid(self.0)) }
     }
-}
-
-/// The start of a user's text, for quoting in a message.
-pub fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(80) {
-        Some((end, _)) => format!("{}…", &text[..end]),
-        None => text.to_owned(),
-    }
-}
-
-/// Names in backquotes, for listing in a message.
-pub fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
-    names
-        .into_iter()
-        .take(30)
-        .map(|name| format!("`{}`", excerpt(name)))
-        .collect::<Vec<_>>()
-        .join(", ")
 }

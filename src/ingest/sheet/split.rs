@@ -3,12 +3,10 @@
 //! The `csv` crate does not serve here: it hides blank lines, which may be missing values, and lets a quote that is
 //! never closed swallow the rest of the file.
 
+use super::options::DELIMITERS;
 use encoding_rs::WINDOWS_1252;
 
 use super::{Error, Grid, Options, Reading, Table, decode, header::HEAD_ROWS};
-
-pub const DELIMITERS: [(u8, &str); 4] =
-    [(b'\t', "tab"), (b';', "semicolon"), (b',', "comma"), (b'|', "pipe")];
 
 /// The delimiter is chosen from this much of the text, so that one endless line is refused at once.
 const HEAD_BYTES: usize = 1 << 20;

@@ -8,7 +8,9 @@ use std::{
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::{Error, Grid, Options, Reading, Table, excerpt, header::HEAD_ROWS, listed};
+use super::header::HEAD_ROWS;
+use super::{Error, Grid, Options, Reading, Table};
+use crate::domain::text::{excerpt, listed};
 
 const MAX_UNPACKED_BYTES: u64 = 256 << 20;
 /// Shared strings and styles are held in memory whole, at several times their size.

@@ -4,33 +4,35 @@
 //! bᵢ = Cov(G(xᵢ), Z(c))/√(Var Z(c) + noise). So the choice of input parameters matters through b.
 
 use super::pool::Pool;
-use super::style::Acquisition;
+use super::recipe::Acquisition;
 use crate::math::normal::{ln_cdf, ln_expected_gain};
 use crate::math::simd::{exp_nonpositive, vectorized};
-use crate::math::stats::argmin;
+use crate::math::stats::{Interval, argmin};
 
-/// How many candidates get their exact knowledge gradient.
+/// A decision counts as usable above this log of its chance of success, which is over a third.
+const LN_USABLE: f64 = -1.0;
+/// How many candidates get their exact knowledge gradient. The rough one ranks them well enough for the best to be there.
 const SHORTLIST: usize = 16;
 
 /// One output over the pool, in units of its process.
 #[derive(Clone)]
-pub struct Outlook {
+pub struct PoolPosterior {
     pub pool: Pool,
     /// The noise variance of a call at each candidate.
     pub noises: Vec<f64>,
     /// Added to the pool's mean of each decision.
     pub offsets: Vec<f64>,
-    pub limits: (f64, f64),
+    pub limits: Interval,
 }
 
-impl Outlook {
+impl PoolPosterior {
     fn mean(&self, decision: usize) -> f64 {
         self.pool.objectives()[decision] + self.offsets[decision]
     }
 
     /// How far inside its limits the output is expected to be.
     fn slack(&self, decision: usize) -> f64 {
-        (self.mean(decision) - self.limits.0).min(self.limits.1 - self.mean(decision))
+        (self.mean(decision) - self.limits.min).min(self.limits.max - self.mean(decision))
     }
 
     /// The sd of a call's result.
@@ -73,19 +75,19 @@ impl Outlook {
 }
 
 pub struct Candidates<'a> {
-    loss: &'a Outlook,
-    constraints: &'a [Outlook],
+    loss: &'a PoolPosterior,
+    constraints: &'a [PoolPosterior],
     ln_chances: &'a [f64],
     /// The decision of the lowest loss that is expected to be usable and within all limits.
     incumbent: Option<usize>,
 }
 
 impl<'a> Candidates<'a> {
-    /// The first outlook is the loss's. `ln_chances` are those of the simulator accepting each decision.
-    pub fn new(outlooks: &'a [Outlook], ln_chances: &'a [f64]) -> Self {
-        let (loss, constraints) = (&outlooks[0], &outlooks[1..]);
+    /// The first posterior is the loss's. `ln_chances` are those of the simulator accepting each decision.
+    pub fn new(posteriors: &'a [PoolPosterior], ln_chances: &'a [f64]) -> Self {
+        let (loss, constraints) = (&posteriors[0], &posteriors[1..]);
         let is_feasible = |decision: &usize| {
-            ln_chances[*decision] > -1.0
+            ln_chances[*decision] > LN_USABLE
                 && constraints.iter().all(|output| output.slack(*decision) >= 0.0)
         };
         let incumbent = (0..ln_chances.len())
@@ -100,10 +102,10 @@ impl<'a> Candidates<'a> {
         let whole = (acquisition == Acquisition::Aggregated)
             .then(|| (prior_variance(), pool.explained_variances()));
         let usable: Vec<usize> = (0..self.ln_chances.len())
-            .filter(|&decision| self.ln_chances[decision] > -1.0)
+            .filter(|&decision| self.ln_chances[decision] > LN_USABLE)
             .collect();
         let worth = |candidate: usize| {
-            let (decision, _) = pool.candidates[candidate];
+            let decision = pool.candidates[candidate].x;
             let ln_gain = match (self.incumbent, &whole) {
                 // Until some decision is feasible, finding one is all that counts.
                 (None, _) => 0.0,
@@ -115,8 +117,9 @@ impl<'a> Candidates<'a> {
                     ln_knowledge_gradient(
                         usable
                             .iter()
-                            .map(|&other| {
-                                (self.loss.mean(other), self.loss.shift(other, candidate))
+                            .map(|&other| Line {
+                                intercept: self.loss.mean(other),
+                                slope: self.loss.shift(other, candidate),
                             })
                             .collect(),
                     )
@@ -147,7 +150,7 @@ impl<'a> Candidates<'a> {
                 ),
             };
             // The chance that the decision counts as feasible after this call.
-            let ln_feasible = |output: &Outlook| {
+            let ln_feasible = |output: &PoolPosterior| {
                 ln_cdf(output.slack(decision) / output.shift(decision, candidate).abs().max(1e-12))
             };
             ln_gain
@@ -157,8 +160,8 @@ impl<'a> Candidates<'a> {
         let mut contenders: Vec<usize> = (0..pool.candidates.len()).collect();
         if let (Acquisition::KnowledgeGradient, Some(best)) = (acquisition, self.incumbent) {
             let mut gains = self.loss.rough_gains(best, &usable);
-            for (gain, (decision, _)) in gains.iter_mut().zip(&pool.candidates) {
-                *gain = gain.ln() + self.ln_chances[*decision];
+            for (gain, candidate) in gains.iter_mut().zip(&pool.candidates) {
+                *gain = gain.ln() + self.ln_chances[candidate.x];
             }
             contenders.sort_by(|&a, &b| gains[b].total_cmp(&gains[a]));
             contenders.truncate(SHORTLIST);
@@ -167,29 +170,46 @@ impl<'a> Candidates<'a> {
     }
 }
 
+/// a + b·z
+#[derive(Clone, Copy)]
+pub struct Line {
+    pub intercept: f64,
+    pub slope: f64,
+}
+
+/// A line of the lower envelope, and the z from which it is the lowest.
+struct Piece {
+    line: Line,
+    from: f64,
+}
+
 /// ln(minᵢ aᵢ − E[minᵢ(aᵢ + bᵢ·Z)]) for lines (aᵢ, bᵢ), after Frazier, Powell and Dayanik (2009).
 ///
 /// The lower envelope of the lines is concave, and each of its kinks, at z with a change of slope Δb, adds
 /// Δb·E[(Z − |z|)⁺].
-pub fn ln_knowledge_gradient(mut lines: Vec<(f64, f64)>) -> f64 {
-    lines.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.total_cmp(&b.0)));
-    lines.dedup_by_key(|line| line.1);
-    // Each line of the envelope, with the z from which it is the lowest.
-    let mut envelope: Vec<((f64, f64), f64)> = Vec::new();
+pub fn ln_knowledge_gradient(mut lines: Vec<Line>) -> f64 {
+    lines.sort_unstable_by(|a, b| {
+        b.slope.total_cmp(&a.slope).then(a.intercept.total_cmp(&b.intercept))
+    });
+    lines.dedup_by_key(|line| line.slope);
+    let mut envelope: Vec<Piece> = Vec::new();
     for line in lines {
         let mut from = f64::NEG_INFINITY;
-        while let Some(&(last, last_from)) = envelope.last() {
-            from = (line.0 - last.0) / (last.1 - line.1);
-            if from > last_from {
+        while let Some(last) = envelope.last() {
+            from = (line.intercept - last.line.intercept) / (last.line.slope - line.slope);
+            if from > last.from {
                 break;
             }
             envelope.pop();
         }
-        envelope.push((line, from));
+        envelope.push(Piece { line, from });
     }
     let terms: Vec<f64> = envelope
         .windows(2)
-        .map(|pair| (pair[0].0.1 - pair[1].0.1).ln() + ln_expected_gain(-pair[1].1.abs(), 1.0))
+        .map(|pair| {
+            (pair[0].line.slope - pair[1].line.slope).ln()
+                + ln_expected_gain(-pair[1].from.abs(), 1.0)
+        })
         .collect();
     let largest = terms.iter().copied().fold(f64::MIN, f64::max);
     largest + terms.iter().map(|term| (term - largest).exp()).sum::<f64>().ln()

@@ -2,9 +2,9 @@
 //!
 //! They are moments, so simulations stay useful when the number of regimes or an `auto` family changes.
 
-use crate::input::{Belief, Component, Inputs, Law};
-use crate::math::stats::extent;
-use crate::problem::{FamilyName, OptimizerKind, Spec};
+use crate::forecast::{Belief, Component, Distribution, Inputs, Parametrization};
+use crate::math::stats::{Interval, extent};
+use crate::optimize::search_spec::{SearchSpec, Variant};
 use crate::surrogate::Mixture;
 
 /// Above this many series, their correlations would be too many coordinates to learn.
@@ -24,48 +24,58 @@ enum Code {
     Rate,
 }
 
+struct Coordinate {
+    value: f64,
+    /// About how far it must move to matter.
+    unit: f64,
+}
+
 impl Code {
-    /// For each coordinate of one law: its value, and about how far it must move to matter.
-    fn coordinates(self, law: Law) -> impl Iterator<Item = (f64, f64)> {
-        let (mean, sd) = (law.mean(), law.sd());
+    fn coordinates(self, distribution: Distribution) -> impl Iterator<Item = Coordinate> {
+        let (mean, sd) = (distribution.mean(), distribution.sd());
+        let at = |value, unit| Some(Coordinate { value, unit });
         let coordinates = match self {
-            Self::RootMean => [Some((mean.sqrt(), (mean + sd).sqrt() - mean.sqrt())), None],
-            Self::Mean => [Some((mean, sd)), None],
-            Self::MeanAndSd => [Some((mean, sd)), Some((sd, sd))],
-            Self::Rate => [Some((mean.recip(), 0.5 * mean.recip())), None],
+            Self::RootMean => [at(mean.sqrt(), (mean + sd).sqrt() - mean.sqrt()), None],
+            Self::Mean => [at(mean, sd), None],
+            Self::MeanAndSd => [at(mean, sd), at(sd, sd)],
+            Self::Rate => [at(mean.recip(), 0.5 * mean.recip()), None],
         };
         coordinates.into_iter().flatten()
     }
 }
 
 impl Encoding {
-    pub fn of(spec: &Spec) -> Self {
-        let is_published =
-            matches!(spec.optimizer.kind, OptimizerKind::Rsobso | OptimizerKind::AggregatedEi);
-        let code = |series| match spec.input.family_of(series) {
-            FamilyName::Exponential if is_published => Code::Rate,
-            FamilyName::Poisson if is_published => Code::Mean,
-            FamilyName::Exponential | FamilyName::Poisson => Code::RootMean,
-            _ if spec.input.fixed.sd.is_some() => Code::Mean,
-            _ => Code::MeanAndSd,
+    pub fn of(spec: &SearchSpec) -> Self {
+        let is_published = match spec.variant {
+            Variant::Regimen => false,
+            Variant::Rsobso | Variant::AggregatedEi => true,
+            Variant::Ego => return Self(Vec::new()),
         };
-        let sees_inputs = spec.optimizer.kind != OptimizerKind::Ego && spec.path_length().is_none();
-        Self((0..spec.input.series.len()).filter(|_| sees_inputs).map(code).collect())
+        let code = |parametrization: &Parametrization| match parametrization {
+            Parametrization::Rate if is_published => Code::Rate,
+            Parametrization::Mean if is_published => Code::Mean,
+            Parametrization::Rate | Parametrization::Mean => Code::RootMean,
+            Parametrization::MeanWithKnownSd => Code::Mean,
+            Parametrization::MeanAndSd => Code::MeanAndSd,
+        };
+        Self(
+            spec.parametrizations.iter().filter(|_| spec.path_length.is_none()).map(code).collect(),
+        )
     }
 
-    fn all_coordinates(&self, inputs: &Inputs) -> impl Iterator<Item = (f64, f64)> {
+    fn all_coordinates(&self, inputs: &Inputs) -> impl Iterator<Item = Coordinate> {
         let rows = inputs.correlation.iter().take(if self.0.len() <= MOST_CORRELATED {
             self.0.len()
         } else {
             0
         });
-        let correlations = rows
-            .enumerate()
-            .flat_map(|(series, row)| row[..series].iter().map(|correlation| (*correlation, 0.5)));
+        let correlations = rows.enumerate().flat_map(|(series, row)| {
+            row[..series].iter().map(|&value| Coordinate { value, unit: 0.5 })
+        });
         self.0
             .iter()
-            .zip(&inputs.laws)
-            .flat_map(|(code, law)| code.coordinates(*law))
+            .zip(&inputs.marginals)
+            .flat_map(|(code, distribution)| code.coordinates(*distribution))
             .chain(correlations)
     }
 
@@ -74,7 +84,7 @@ impl Encoding {
         inputs
             .into_iter()
             .flat_map(|inputs| self.all_coordinates(inputs))
-            .map(|(value, _)| value)
+            .map(|coordinate| coordinate.value)
             .collect()
     }
 
@@ -91,21 +101,20 @@ impl Encoding {
     pub fn region<'a>(
         &self,
         components: impl Iterator<Item = &'a Component> + Clone,
-    ) -> Vec<(f64, f64)> {
+    ) -> Vec<Interval> {
         let lambdas: Vec<Vec<f64>> =
             components.clone().map(|component| self.encode(Some(&component.inputs))).collect();
         let total: f64 = components.clone().map(|component| component.weight).sum();
         let mut paddings = vec![0.0; lambdas.first().map_or(0, Vec::len)];
         for component in components {
-            paddings
-                .iter_mut()
-                .zip(self.all_coordinates(&component.inputs))
-                .for_each(|(sum, (_, unit))| *sum += 0.5 * unit * component.weight / total);
+            paddings.iter_mut().zip(self.all_coordinates(&component.inputs)).for_each(
+                |(sum, Coordinate { unit, .. })| *sum += 0.5 * unit * component.weight / total,
+            );
         }
         let padded = |(axis, padding): (usize, &f64)| {
             let (low, high) = extent(lambdas.iter().map(|lambda| lambda[axis]));
             let padding = padding.max(1e-9 * high.abs()).max(1e-140);
-            (low - padding, high + padding)
+            Interval::new(low - padding, high + padding)
         };
         paddings.iter().enumerate().map(padded).collect()
     }

@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::encoding::Encoding;
 use super::working_set::Point;
-use crate::problem::{Space, Spec};
-use crate::simulate::{InputScale, Simulation};
+use crate::domain::Space;
+use crate::optimize::search_spec::SearchSpec;
+use crate::simulate::Simulation;
 use crate::surrogate::Hyperparameters;
 
 /// Older failures are forgotten, so that a region is tried again once a simulator is mended.
@@ -26,23 +27,16 @@ pub struct Memory {
 }
 
 impl Memory {
-    pub fn recall(&mut self, spec: &Spec, simulations: &[Simulation]) {
-        // Features do not depend on the bounds that the scale sets.
-        let space = spec.space(&vec![InputScale::UNIT; spec.input.series.len()]);
-        for simulation in simulations {
-            self.record(spec, &space, simulation);
-        }
-    }
-
     /// Forgets all but the latest points.
     pub fn truncate(&mut self, kept: usize) {
         self.points.drain(..self.points.len().saturating_sub(kept));
     }
 
     /// Says whether the call gave a new point, which a failed one does not.
-    pub fn record(&mut self, spec: &Spec, space: &Space, simulation: &Simulation) -> bool {
+    pub fn record(&mut self, spec: &SearchSpec, space: &Space, simulation: &Simulation) -> bool {
         let x = space.features(&simulation.decision);
         let Some(mut outputs) = spec
+            .objective
             .modelled_outputs()
             .map(|name| simulation.outputs.get(name).copied())
             .collect::<Option<Vec<_>>>()

@@ -3,15 +3,21 @@
 //! It has P decisions xᵢ, and C candidates (x, λ) that pair each decision with a few input parameters. In
 //! units of σ, B = L⁻¹·[U V] holds the correlations of the samples with each G(xᵢ) and with each candidate.
 
-use super::view::View;
+use super::output_model::OutputModel;
 use crate::math::simd::{add_scaled, multiply, vectorized};
 use crate::surrogate::{Factor, Sample, Sites};
+
+/// Positions among the pool's decisions and among its input parameters.
+#[derive(Clone, Copy)]
+pub struct Candidate {
+    pub x: usize,
+    pub lambda: usize,
+}
 
 #[derive(Clone)]
 pub struct Pool {
     decisions: usize,
-    /// Each candidate's decision, and its input parameters.
-    pub candidates: Vec<(usize, usize)>,
+    pub candidates: Vec<Candidate>,
     xs: Sites,
     lambdas: Sites,
     /// n × (P + C)
@@ -25,15 +31,15 @@ pub struct Pool {
 }
 
 impl Pool {
-    /// `sampled` yields the site of each sample of the view.
+    /// `sampled` yields the site of each sample of the model.
     pub fn new<'a>(
-        view: &View,
+        model: &OutputModel,
         sampled: impl Iterator<Item = (&'a [f64], &'a [f64])>,
         decisions: &[Vec<f64>],
         lambdas: &[&[f64]],
-        candidates: Vec<(usize, usize)>,
+        candidates: Vec<Candidate>,
     ) -> Self {
-        let process = &view.process;
+        let process = &model.process;
         let width = decisions.len() + candidates.len();
         let mut pool = Self {
             xs: process.xs.others(decisions.iter().map(Vec::as_slice)),
@@ -45,17 +51,18 @@ impl Pool {
             decisions: decisions.len(),
             candidates,
         };
-        for ((x, lambda), affinity) in sampled.zip(&view.average.at_samples) {
+        for ((x, lambda), affinity) in sampled.zip(&model.average.at_samples) {
             let row = pool.correlations(x, lambda, *affinity);
             pool.solved.extend(row);
         }
         process.factor.solve_many(&mut pool.solved, width);
         let affinities: Vec<f64> =
-            lambdas.iter().map(|lambda| view.average.affinity(lambda)).collect();
+            lambdas.iter().map(|lambda| model.average.affinity(lambda)).collect();
         for decision in decisions {
             let of_x = pool.xs.correlations(decision);
-            pool.cross
-                .extend(pool.candidates.iter().map(|&(x, lambda)| of_x[x] * affinities[lambda]));
+            pool.cross.extend(
+                pool.candidates.iter().map(|&Candidate { x, lambda }| of_x[x] * affinities[lambda]),
+            );
         }
         Factor::subtract_cross_product(&mut pool.cross, &pool.solved, width, pool.decisions);
         for (row, whitened) in pool.solved.chunks_exact(width).zip(&process.whitened) {
@@ -70,21 +77,23 @@ impl Pool {
         let (of_x, of_lambda) = (self.xs.correlations(x), self.lambdas.correlations(lambda));
         let with_objectives = of_x.iter().map(|correlation| correlation * affinity);
         with_objectives
-            .chain(self.candidates.iter().map(|&(x, lambda)| of_x[x] * of_lambda[lambda]))
+            .chain(
+                self.candidates.iter().map(|&Candidate { x, lambda }| of_x[x] * of_lambda[lambda]),
+            )
             .collect()
     }
 
-    /// Follows a [`View::push`] of this sample.
-    pub fn push(&mut self, view: &View, sample: &Sample) {
-        let last = view.process.whitened.len() - 1;
-        let factor_row = view.process.factor.row(last);
-        let mut row = self.correlations(sample.x, sample.lambda, view.average.at_samples[last]);
+    /// Follows an [`OutputModel::push`] of this sample.
+    pub fn push(&mut self, model: &OutputModel, sample: &Sample) {
+        let last = model.process.whitened.len() - 1;
+        let factor_row = model.process.factor.row(last);
+        let mut row = self.correlations(sample.x, sample.lambda, model.average.at_samples[last]);
         let width = row.len();
         for (earlier, weight) in self.solved.chunks_exact(width).zip(factor_row) {
             add_scaled(&mut row, -weight, earlier);
         }
         multiply(&mut row, &vec![factor_row[last].recip(); width]);
-        add_scaled(&mut self.means, view.process.whitened[last], &row);
+        add_scaled(&mut self.means, model.process.whitened[last], &row);
         let (of_objectives, of_candidates) = row.split_at(self.decisions);
         subtract_squares(&mut self.variances, of_candidates);
         for (cross, of_objective) in

@@ -1,32 +1,41 @@
 //! A run of calls that are chosen from one pool of candidates, under one fit.
 
 use super::Memory;
-use super::acquisition::{Candidates, Outlook};
+use super::acquisition::{Candidates, PoolPosterior};
+use super::context::Context;
 use super::landscape::Landscape;
-use super::pool::Pool;
-use super::setting::Setting;
-use super::view::View;
+use super::output_model::OutputModel;
+use super::pool::{Candidate, Pool};
 use super::working_set::Point;
 use crate::math::random::{Rng, systematic};
 use crate::math::simd::add_scaled;
-use crate::problem::Risk;
+use crate::math::stats::Interval;
+use crate::optimize::objective::Risk;
 use crate::simulate::Job;
 use crate::surrogate::Sample;
 
-/// Input parameters in a pool, and how many of them each decision is paired with.
+/// Input parameters in a pool, and how many of them each decision is paired with. Each result costs an update in
+/// proportion to the pairs.
 const POOL_LAMBDAS: usize = 32;
 const LAMBDAS_PER_DECISION: usize = 4;
-/// Decisions in a pool: spread over the space, and around the best one.
+/// Decisions in a pool: spread over the space, and more around the best one, where the rivals are.
 const POOL_SPREAD: usize = 32;
 const POOL_NEAR: usize = 48;
-/// A result this many standard deviations from its prediction calls for a new fit.
+/// A result this many standard deviations from its prediction calls for a new fit. Skewed costs reach less by chance.
 const SURPRISE: f64 = 8.0;
+
+/// A decision, and the component of the belief to simulate it under.
+#[derive(Clone)]
+pub struct Call {
+    pub decision: Vec<f64>,
+    pub component: usize,
+}
 
 #[derive(Clone)]
 pub struct Round {
-    /// One for each modelled output, as are the outlooks.
-    pub views: Vec<View>,
-    outlooks: Vec<Outlook>,
+    /// One for each modelled output, as are the posteriors.
+    pub models: Vec<OutputModel>,
+    posteriors: Vec<PoolPosterior>,
     decisions: Vec<Vec<f64>>,
     /// The belief's component behind each input parameter of the pool.
     components: Vec<usize>,
@@ -37,17 +46,17 @@ pub struct Round {
 
 impl Round {
     pub fn new(
-        setting: &Setting,
-        mut views: Vec<View>,
+        context: &Context,
+        mut models: Vec<OutputModel>,
         memory: &Memory,
         best: &[f64],
         rng: &mut Rng,
     ) -> Self {
-        let Setting { spec, space, mixture, region, .. } = setting;
-        let decisions = pool_decisions(setting, best, rng);
+        let Context { spec, space, mixture, region, .. } = context;
+        let decisions = pool_decisions(context, best, rng);
         let features: Vec<Vec<f64>> = decisions.iter().map(|x| space.features(x)).collect();
-        let landscape = Landscape::new(setting, &views, memory);
-        let ln_chances = features.iter().map(|x| landscape.hazard.ln_chance(x)).collect();
+        let landscape = Landscape::new(context, &models, memory);
+        let ln_chances = features.iter().map(|x| landscape.failure_model.ln_chance(x)).collect();
 
         // CVaR is not linear in the process. Results move it about as they move the average under the tail
         // weights near the best decision, and `offsets` hold the rest of it.
@@ -67,10 +76,10 @@ impl Round {
                 )
             });
             losses = Some(features.iter().map(|x| landscape.loss(x, false).0).collect::<Vec<_>>());
-            views[0].average_over(&mixture.lambdas, &weights, &memory.points);
+            models[0].average_over(&mixture.lambdas, &weights, &memory.points);
         }
 
-        let components = pool_components(setting, &weights, rng);
+        let components = pool_components(context, &weights, rng);
         let lambdas: Vec<&[f64]> =
             components.iter().map(|&component| &mixture.lambdas[component][..]).collect();
         // Each decision gets parameters from every part of their range; a short list gets more of them.
@@ -80,44 +89,46 @@ impl Round {
         .min(POOL_LAMBDAS);
         let stride = POOL_LAMBDAS / per_decision;
         let pair = |decision: usize| {
-            (0..per_decision)
-                .map(move |part| (decision, part * stride + (decision / 4 + 3 * part) % stride))
+            (0..per_decision).map(move |part| Candidate {
+                x: decision,
+                lambda: part * stride + (decision / 4 + 3 * part) % stride,
+            })
         };
-        let candidates: Vec<(usize, usize)> = (0..decisions.len()).flat_map(pair).collect();
+        let candidates: Vec<Candidate> = (0..decisions.len()).flat_map(pair).collect();
 
-        let outlook = |view: &View| {
+        let posterior = |model: &OutputModel| {
             let sampled = memory.points.iter().map(|point| (&point.x[..], &point.lambda[..]));
-            let pool = Pool::new(view, sampled, &features, &lambdas, candidates.clone());
-            let noise = |&(x, lambda): &(usize, usize)| {
-                view.process.relative_noise(
-                    view.expected_variance(&region.locate(&features[x], lambdas[lambda]))
+            let pool = Pool::new(model, sampled, &features, &lambdas, candidates.clone());
+            let noise = |&Candidate { x, lambda }: &Candidate| {
+                model.process.relative_noise(
+                    model.expected_variance(&region.locate(&features[x], lambdas[lambda]))
                         / spec.budget.replications as f64,
                     1.0,
                 )
             };
-            let hyper = &view.process.hyper;
+            let hyper = &model.process.hyper;
             let offset = |(decision, linear): (usize, &f64)| {
                 losses
                     .as_ref()
-                    .filter(|_| view.output == 0)
+                    .filter(|_| model.output == 0)
                     .map_or(0.0, |losses| hyper.standardize(losses[decision]) - linear)
             };
-            let (min, max) =
-                view.output.checked_sub(1).map_or((f64::NEG_INFINITY, f64::INFINITY), |index| {
-                    spec.objective.constraints[index].limits()
-                });
+            let Interval { min, max } = model
+                .output
+                .checked_sub(1)
+                .map_or(Interval::EVERYTHING, |index| spec.objective.constraints[index].limits());
             let offsets = pool.objectives().iter().enumerate().map(offset).collect();
-            Outlook {
+            PoolPosterior {
                 pool,
                 noises: candidates.iter().map(noise).collect(),
                 offsets,
-                limits: (hyper.standardize(min), hyper.standardize(max)),
+                limits: Interval::new(hyper.standardize(min), hyper.standardize(max)),
             }
         };
-        let outlooks = views.iter().map(outlook).collect();
+        let posteriors = models.iter().map(posterior).collect();
         Self {
-            views,
-            outlooks,
+            models,
+            posteriors,
             decisions,
             components,
             ln_chances,
@@ -126,51 +137,50 @@ impl Round {
     }
 
     /// Conditions on a result. Says whether it was far from what was predicted.
-    pub fn learn(&mut self, setting: &Setting, point: &Point) -> bool {
-        for (view, outlook) in self.views.iter_mut().zip(&mut self.outlooks) {
-            let sample = view.sample(point, &setting.region);
-            view.push(&sample);
-            outlook.pool.push(view, &sample);
+    pub fn learn(&mut self, context: &Context, point: &Point) -> bool {
+        for (model, posterior) in self.models.iter_mut().zip(&mut self.posteriors) {
+            let sample = model.sample(point, &context.region);
+            model.push(&sample);
+            posterior.pool.push(model, &sample);
         }
-        self.views.iter().any(|view| {
-            view.process.whitened.last().is_some_and(|innovation| innovation.abs() > SURPRISE)
+        self.models.iter().any(|model| {
+            model.process.whitened.last().is_some_and(|innovation| innovation.abs() > SURPRISE)
         })
     }
 
     /// The round as it would be if the pending calls came back as predicted (the kriging believer). That
     /// moves no mean but lowers the variances around them, so the next call goes elsewhere.
-    pub fn assuming(&self, setting: &Setting, pending: &[Job]) -> Self {
+    pub fn assuming(&self, context: &Context, pending: &[Job]) -> Self {
         let mut assumed = self.clone();
-        for (view, outlook) in assumed.views.iter_mut().zip(&mut assumed.outlooks) {
+        for (model, posterior) in assumed.models.iter_mut().zip(&mut assumed.posteriors) {
             for job in pending {
                 let (x, lambda) = (
-                    setting.space.features(&job.decision),
-                    setting.encoding.encode(job.input.parameters()),
+                    context.space.features(&job.decision),
+                    context.encoding.encode(job.input.parameters()),
                 );
-                let value = view.process.mean_at(&view.process.coefficients(), &x, &lambda);
-                let noise = view.expected_variance(&setting.region.locate(&x, &lambda))
+                let value = model.process.mean_at(&model.process.coefficients(), &x, &lambda);
+                let noise = model.expected_variance(&context.region.locate(&x, &lambda))
                     / job.replications as f64;
                 let sample = Sample { x: &x, lambda: &lambda, value, noise, nugget_share: 1.0 };
-                view.push(&sample);
-                outlook.pool.push(view, &sample);
+                model.push(&sample);
+                posterior.pool.push(model, &sample);
             }
         }
         assumed
     }
 
-    /// The decision and the component of the belief that are most worth simulating.
-    pub fn best_call(&self, setting: &Setting) -> (Vec<f64>, usize) {
-        let candidates = Candidates::new(&self.outlooks, &self.ln_chances);
-        let (decision, lambda) = self.outlooks[0].pool.candidates[candidates
-            .best(setting.style.acquisition, || {
-                self.views[0].average.prior_variance(&setting.mixture)
+    pub fn best_call(&self, context: &Context) -> Call {
+        let candidates = Candidates::new(&self.posteriors, &self.ln_chances);
+        let Candidate { x, lambda } = self.posteriors[0].pool.candidates[candidates
+            .best(context.recipe.acquisition, || {
+                self.models[0].average.prior_variance(&context.mixture)
             })];
-        (self.decisions[decision].clone(), self.components[lambda])
+        Call { decision: self.decisions[x].clone(), component: self.components[lambda] }
     }
 }
 
-fn pool_decisions(setting: &Setting, best: &[f64], rng: &mut Rng) -> Vec<Vec<f64>> {
-    let space = &setting.space;
+fn pool_decisions(context: &Context, best: &[f64], rng: &mut Rng) -> Vec<Vec<f64>> {
+    let space = &context.space;
     space.enumerate(POOL_SPREAD + POOL_NEAR).unwrap_or_else(|| {
         let mut decisions = space.sobol(POOL_SPREAD, rng);
         decisions.extend(
@@ -184,9 +194,9 @@ fn pool_decisions(setting: &Setting, best: &[f64], rng: &mut Rng) -> Vec<Vec<f64
 
 /// In ascending order of mean. An unlikely regime may still carry most of the cost, so regimes get more
 /// even shares than their weights.
-fn pool_components(setting: &Setting, weights: &[f64], rng: &mut Rng) -> Vec<usize> {
-    let components = &setting.belief.components;
-    let mut of_regime = vec![1e-200; setting.belief.regimes];
+fn pool_components(context: &Context, weights: &[f64], rng: &mut Rng) -> Vec<usize> {
+    let components = &context.belief.components;
+    let mut of_regime = vec![1e-200; context.belief.regimes];
     components
         .iter()
         .zip(weights)
@@ -197,7 +207,7 @@ fn pool_components(setting: &Setting, weights: &[f64], rng: &mut Rng) -> Vec<usi
         .map(|(component, weight)| weight / f64::sqrt(of_regime[component.regime]))
         .collect();
     let mut picks = systematic(&tempered, POOL_LAMBDAS, rng);
-    let mean_of = |component: usize| components[component].inputs.laws[0].mean();
+    let mean_of = |component: usize| components[component].inputs.marginals[0].mean();
     picks.sort_by(|&a, &b| mean_of(a).total_cmp(&mean_of(b)));
     picks
 }

@@ -1,6 +1,8 @@
-use super::pool::Pool;
-use super::view::View;
+use super::acquisition::Line;
+use super::output_model::OutputModel;
+use super::pool::{Candidate, Pool};
 use super::working_set::{Point, Region, pool_nearest};
+use crate::math::stats::Interval;
 use crate::simulate::OutputSummary;
 use crate::surrogate::tests::{Textbook, average_of, averaged, hyper, rows, samples};
 use crate::surrogate::{Kernel, Process, Sites};
@@ -11,31 +13,36 @@ fn the_pool_follows_the_textbook_posterior_as_results_arrive() {
     let samples = samples(&rows);
     let process = Process::new(hyper(Kernel::Matern52), &samples[..20]).unwrap();
     let average = average_of(&process, &rows[..20]);
-    let mut view =
-        View { output: 0, process, average, sites: Sites::unscaled(&rows), variances: Vec::new() };
+    let mut model = OutputModel {
+        output: 0,
+        process,
+        average,
+        sites: Sites::unscaled(&rows),
+        variances: Vec::new(),
+    };
     let (decisions, lambdas) = (vec![vec![0.2, 0.3], vec![0.8, 0.6]], [&[0.15][..], &[0.9]]);
-    let candidates = vec![(0, 0), (1, 0), (1, 1)];
+    let candidates = [(0, 0), (1, 0), (1, 1)].map(|(x, lambda)| Candidate { x, lambda }).to_vec();
     let mut pool = Pool::new(
-        &view,
+        &model,
         samples[..20].iter().map(|sample| (sample.x, sample.lambda)),
         &decisions,
         &lambdas,
         candidates.clone(),
     );
     for sample in &samples[20..] {
-        view.push(sample);
-        pool.push(&view, sample);
+        model.push(sample);
+        pool.push(&model, sample);
     }
     let textbook = Textbook::new(Kernel::Matern52, &rows);
-    let scale = view.process.hyper.amplitude.powi(2);
+    let scale = model.process.hyper.amplitude.powi(2);
     for (index, x) in decisions.iter().enumerate() {
         assert!(
-            (view.process.hyper.restore(pool.objectives()[index])
+            (model.process.hyper.restore(pool.objectives()[index])
                 - averaged(x, |site| textbook.mean(site)))
             .abs()
                 < 1e-7
         );
-        for (candidate, &(decision, lambda)) in candidates.iter().enumerate() {
+        for (candidate, &Candidate { x: decision, lambda }) in candidates.iter().enumerate() {
             let site = [decisions[decision][0], decisions[decision][1], lambdas[lambda][0]];
             assert!(
                 (scale * pool.variances[candidate] - textbook.covariance(&site, &site)).abs()
@@ -68,7 +75,7 @@ fn pooling_keeps_every_replication_and_stays_on_a_curved_surface() {
     pool_nearest(
         &mut points,
         30,
-        &Region { x: vec![(0.0, 1.0)], lambda: vec![(0.0, 1.0)] },
+        &Region { x: vec![Interval::new(0.0, 1.0)], lambda: vec![Interval::new(0.0, 1.0)] },
         surface,
     );
     assert_eq!(
@@ -91,7 +98,11 @@ fn the_knowledge_gradient_equals_quadrature() {
         .map(|z| 1e-4 * crate::math::normal::ln_pdf(z).exp() * lowest(z))
         .sum();
     assert!(
-        (super::acquisition::ln_knowledge_gradient(lines.clone()).exp() - (lowest(0.0) - expected))
+        (super::acquisition::ln_knowledge_gradient(
+            lines.iter().map(|&(intercept, slope)| Line { intercept, slope }).collect()
+        )
+        .exp()
+            - (lowest(0.0) - expected))
             .abs()
             < 1e-7
     );

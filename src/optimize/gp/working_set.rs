@@ -3,9 +3,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::math::stats::argmin;
+use crate::math::stats::{Interval, argmin};
 use crate::simulate::OutputSummary;
 use crate::surrogate::Sites;
+
+/// In widths of the region: several length scales, so such a point says nothing of it.
+const FORGOTTEN_BEYOND: f64 = 3.0;
 
 /// One or more simulator calls at about the same site.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -53,8 +56,8 @@ impl Point {
 /// The box of decisions and input parameters that matter today.
 #[derive(Clone, Debug)]
 pub struct Region {
-    pub x: Vec<(f64, f64)>,
-    pub lambda: Vec<(f64, f64)>,
+    pub x: Vec<Interval>,
+    pub lambda: Vec<Interval>,
 }
 
 impl Region {
@@ -64,7 +67,7 @@ impl Region {
         x.iter()
             .chain(lambda)
             .zip(ranges)
-            .map(|(value, (low, high))| (value - low) / (high - low))
+            .map(|(value, range)| (value - range.min) / range.width())
             .collect()
     }
 
@@ -76,15 +79,15 @@ impl Region {
             .fold(0.0, f64::max)
     }
 
-    pub fn widths(ranges: &[(f64, f64)]) -> Vec<f64> {
-        ranges.iter().map(|(low, high)| high - low).collect()
+    pub fn widths(ranges: &[Interval]) -> Vec<f64> {
+        ranges.iter().map(|range| range.width()).collect()
     }
 }
 
 /// Drops the points that the world has moved far away from. Their outputs may be of quite another size,
 /// which would spoil the fit where it matters.
 pub fn forget_remote(points: &mut Vec<Point>, region: &Region) {
-    points.retain(|point| region.remoteness(point) < 3.0);
+    points.retain(|point| region.remoteness(point) < FORGOTTEN_BEYOND);
 }
 
 /// Pools the nearest pairs until at most `capacity` points are left. Outside the region, pairs count as nearer.

@@ -1,0 +1,25 @@
+//! The words that all other modules share: rows, time, random inputs, paths, decision spaces and checks.
+
+mod batch;
+mod checks;
+mod corrections;
+mod fault;
+mod objective;
+mod observation;
+mod paths;
+mod sampler;
+mod space;
+pub mod text;
+pub mod time;
+mod variable;
+
+pub use batch::Batch;
+pub use checks::{Checks, FieldError, LARGEST_NUMBER, escape, parse_at};
+pub use corrections::{Action, Change, Corrections, Edit, Target};
+pub use fault::{Fault, Place, Rejection};
+pub use objective::{OBJECTIVE, Sense};
+pub use observation::{CENSORED, Cell, EXPOSURE, Observation, SpecialDay, by_name};
+pub use paths::{InputScale, MAX_HORIZON, Paths};
+pub use sampler::{Sampler, Source};
+pub use space::{Axis, Slab, Space};
+pub use variable::{Variable, VariableKind};

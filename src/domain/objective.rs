@@ -1,0 +1,24 @@
+//! The output that is optimised.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+pub const OBJECTIVE: &str = "objective";
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Sense {
+    #[default]
+    Minimize,
+    Maximize,
+}
+
+impl Sense {
+    /// The factor that turns the objective into a loss, and back.
+    pub fn sign(self) -> f64 {
+        match self {
+            Self::Minimize => 1.0,
+            Self::Maximize => -1.0,
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! One period's record.
+
+use std::collections::BTreeMap;
+
+/// What is added to a series' name to name its flags in a row.
+pub const CENSORED: &str = "_censored";
+pub const EXPOSURE: &str = "_exposure";
+
+/// What was seen of one series in one period.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Cell {
+    /// `None` when the period passed and nothing was learnt.
+    pub value: Option<f64>,
+    /// The true value was at least `value`.
+    pub censored: bool,
+    /// The share of the period in which counts could be seen.
+    pub exposure: f64,
+}
+
+impl Cell {
+    pub const MISSING: Self = Self { value: None, censored: false, exposure: 1.0 };
+
+    /// The value, if it was seen in full.
+    pub fn whole_value(&self) -> Option<f64> {
+        self.value.filter(|_| !self.censored && self.exposure == 1.0)
+    }
+
+    pub fn of(value: f64) -> Self {
+        Self { value: Some(value), ..Self::MISSING }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Observation {
+    /// Milliseconds since the Unix epoch.
+    pub at: Option<i64>,
+    /// One for each series, in the spec's order.
+    pub cells: Vec<Cell>,
+}
+
+/// A day that is known to differ, such as a closure.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SpecialDay {
+    /// Milliseconds since the Unix epoch.
+    pub start: i64,
+    pub label: String,
+}
+
+/// Each series' value under its name.
+pub fn by_name<T>(series: &[String], values: impl IntoIterator<Item = T>) -> BTreeMap<String, T> {
+    series.iter().cloned().zip(values).collect()
+}

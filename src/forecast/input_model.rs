@@ -1,0 +1,120 @@
+//! The input model's step in a stage: from the history to a belief and a report.
+
+use serde::{Deserialize, Serialize};
+
+use super::belief::Belief;
+use super::data::{Clock, History, Periods};
+use super::ensemble::calibration::Record;
+use super::ensemble::{Ensemble, Memory, calibration};
+use super::models;
+use super::models::Evidence;
+use super::report::Model;
+use super::settings::InputSpec;
+use crate::math::random::Rng;
+
+/// What the input model carries from stage to stage, to start warm.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct InputModel {
+    ensemble: Memory,
+    /// At the last fit.
+    clock: Clock,
+    /// Identifies the past special days of the last fit.
+    special_days: u64,
+    calibration: Vec<Record>,
+}
+
+pub struct Fit {
+    pub belief: Belief,
+    pub model: Model,
+}
+
+impl InputModel {
+    /// Fits a history that has [`InputSpec::rows_needed`] values of each series.
+    pub fn fit(&mut self, spec: &InputSpec, history: &History, rng: &mut Rng) -> Fit {
+        if history.end() < self.clock.rows
+            || history.special_days_before(self.clock.rows) != self.special_days
+        {
+            *self = Self::default();
+        }
+        let periods = &Periods::new(&spec.look_back(), history, self.clock);
+        let evidence = Evidence { spec, periods };
+        let (end, length) = (periods.history.end(), periods.history.len());
+        let new = end.saturating_sub(self.clock.periods);
+        if let Some(next) = length
+            .checked_sub(new as usize)
+            .filter(|next| *next < length && spec.rows_per_step() == 1)
+        {
+            for (record, cells) in self.calibration.iter_mut().zip(periods.history.columns()) {
+                record.close(&cells[next]);
+            }
+        }
+        let mut ensemble = Ensemble::recall(models::candidates(evidence), &self.ensemble);
+        ensemble.update(&periods.history, new, rng);
+        self.ensemble = ensemble.memory();
+        self.clock = Clock { rows: history.end(), periods: end };
+        self.special_days = history.special_days_before(history.end());
+
+        let belief = ensemble.belief(periods);
+        let model = Model::new(
+            evidence,
+            &ensemble,
+            &belief.regime_probabilities(),
+            &self.calibration,
+            history.end(),
+        );
+        if periods.coming_labels.first().is_none_or(Option::is_none) {
+            calibration::open(&mut self.calibration, &belief, rng);
+        }
+        Fit { belief, model }
+    }
+
+    /// Reads the last fit again, with no sampling. `None` unless it was to this very history.
+    pub fn read<T>(
+        &self,
+        spec: &InputSpec,
+        history: &History,
+        read: impl FnOnce(LastFit) -> T,
+    ) -> Option<T> {
+        if self.clock.rows == 0
+            || self.clock.rows != history.end()
+            || self.special_days != history.special_days_before(history.end())
+        {
+            return None;
+        }
+        let periods = &Periods::new(&spec.look_back(), history, self.clock);
+        let evidence = Evidence { spec, periods };
+        let ensemble = Ensemble::recall(models::candidates(evidence), &self.ensemble);
+        ensemble.is_fitted().then(|| read(LastFit { evidence, ensemble }))
+    }
+
+    /// How many periods of the current step have passed.
+    pub fn rows_into_step(&self, spec: &InputSpec) -> usize {
+        (self.clock.periods % spec.rows_per_step() as u64) as usize
+    }
+}
+
+pub struct LastFit<'a> {
+    evidence: Evidence<'a>,
+    ensemble: Ensemble<'a>,
+}
+
+impl LastFit<'_> {
+    pub fn belief(&self) -> Belief {
+        self.ensemble.belief(self.evidence.periods)
+    }
+
+    /// Under the leading forecaster, the probability of each regime at each of the latest rows that it covers.
+    pub fn row_regimes(&self) -> Vec<Vec<f64>> {
+        let Evidence { spec, periods } = self.evidence;
+        let steps = self.ensemble.leader().forecaster.step_regimes();
+        let (end, length) = (periods.history.end(), spec.rows_per_step() as u64);
+        let first_step = end / length - steps.len() as u64;
+        // The rows of the unfinished step get the last whole one's.
+        let of_row = |position: &Option<usize>| {
+            let step = ((end - (periods.history.len() - (*position)?) as u64) / length)
+                .checked_sub(first_step)?;
+            steps.get(step as usize).or(steps.last()).cloned()
+        };
+        periods.positions.iter().filter_map(of_row).collect()
+    }
+}

@@ -1,0 +1,27 @@
+//! The input model: a history in, a [`Belief`] about the coming periods out.
+//!
+//! The history is laid out in periods (`data`). Each forecaster (`models`) fits them with a `family` of distributions,
+//! and the Markov-switching one with the machinery of `hmm`. The `ensemble` scores and mixes the forecasters, and
+//! `report` tells users what came of it.
+
+mod belief;
+mod data;
+mod ensemble;
+mod family;
+mod hmm;
+mod input_model;
+mod models;
+mod report;
+mod settings;
+
+pub use belief::{Belief, Component};
+pub use data::{Calendar, History, hidden_shares};
+pub use ensemble::calibration::CHECKED_LEVELS;
+pub use family::{Distribution, Inputs, Parametrization};
+pub use hmm::mle::stationary;
+pub use input_model::{Fit, InputModel, LastFit};
+pub use report::{Model, RegimeForecast};
+pub use settings::InputSpec;
+
+#[cfg(test)]
+mod tests;

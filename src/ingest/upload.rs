@@ -1,0 +1,130 @@
+//! The rows of one request: checked one by one, and then against each other.
+
+use serde_json::{Map, Value};
+
+use super::row::Field;
+use super::sheet::Reading;
+use crate::domain::text::MAX_FAULTS;
+use crate::domain::{Batch, Cell, Fault, Observation, Place, Rejection, time};
+use crate::spec::Spec;
+
+/// A mistyped year would make every later row look late. This still admits a quarter that is dated by its end.
+const MAX_DAYS_AHEAD: i64 = 100;
+
+/// A body's rows, and how they were read.
+pub struct Upload {
+    pub batch: Batch,
+    pub ignored_columns: Vec<String>,
+    /// Present if they came from a table.
+    pub reading: Option<Reading>,
+}
+
+/// Collects a reader's rows and faults.
+pub struct Builder<'s> {
+    spec: &'s Spec,
+    now: i64,
+    rows: Vec<(Place, Observation)>,
+    repeats: u64,
+    state: Option<Map<String, Value>>,
+    faults: Vec<Fault>,
+}
+
+impl<'s> Builder<'s> {
+    pub fn new(spec: &'s Spec, now: i64) -> Self {
+        Self { spec, now, rows: Vec::new(), repeats: 0, state: None, faults: Vec::new() }
+    }
+
+    pub fn series(&self) -> &'s [String] {
+        &self.spec.input.series
+    }
+
+    /// Records a fault. It is an error, which ends the reading, once there are too many.
+    pub fn refuse(&mut self, fault: Fault) -> Result<(), Rejection> {
+        self.faults.push(fault);
+        if self.faults.len() < MAX_FAULTS {
+            Ok(())
+        } else {
+            Err(Rejection::Invalid(std::mem::take(&mut self.faults)))
+        }
+    }
+
+    pub fn set_state(&mut self, state: &Value) -> Result<(), Rejection> {
+        match self.spec.parse_state(state) {
+            Ok(fields) => self.state = Some(fields),
+            Err(errors) => errors.into_iter().try_for_each(|error| self.refuse(error.into()))?,
+        }
+        Ok(())
+    }
+
+    /// Adds a row from its fields, each with its name in the body and its text.
+    pub fn push<'t>(
+        &mut self,
+        place: Place,
+        fields: impl Iterator<Item = (Field, &'t str, &'t str)>,
+    ) -> Result<(), Rejection> {
+        let faults_before = self.faults.len();
+        let mut row = Observation { at: None, cells: vec![Cell::MISSING; self.series().len()] };
+        for (field, name, text) in fields {
+            if let Err(detail) = field.set(&mut row, text) {
+                self.refuse(place.fault(Some(name), detail))?;
+            }
+        }
+        if self.faults.len() == faults_before { self.push_row(place, row) } else { Ok(()) }
+    }
+
+    /// Adds a row if the spec admits its values, and its date may follow those before it.
+    pub fn push_row(&mut self, place: Place, row: Observation) -> Result<(), Rejection> {
+        let faults_before = self.faults.len();
+        for (index, (name, cell)) in self.series().iter().zip(&row.cells).enumerate() {
+            if let Err(detail) = self.spec.input.check_cell(index, cell) {
+                self.refuse(place.fault(Some(name), detail))?;
+            }
+        }
+        if self.faults.len() == faults_before {
+            match self.is_repeat(&row) {
+                Ok(true) => self.repeats += 1,
+                Ok(false) => self.rows.push((place, row)),
+                Err(detail) => self.refuse(place.fault(Some("at"), detail))?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether `row` repeats an earlier one exactly; an error if its date cannot follow those before it.
+    fn is_repeat(&self, row: &Observation) -> Result<bool, String> {
+        match (row.at, self.rows.last().map(|(_, previous)| previous.at)) {
+            (Some(at), _) if at > self.now + MAX_DAYS_AHEAD * time::DAY => Err(format!(
+                "{} is more than {MAX_DAYS_AHEAD} days in the future; check the year",
+                time::shortest(at)
+            )),
+            (Some(_), Some(None)) | (None, Some(Some(_))) => {
+                Err("some rows have a date and some have none; give one to all of them, or to none"
+                    .into())
+            }
+            (Some(at), Some(Some(previous))) if at <= previous => {
+                match self.rows.binary_search_by_key(&row.at, |(_, earlier)| earlier.at) {
+                    Ok(index) if self.rows[index].1.cells == row.cells => Ok(true),
+                    Ok(_) => Err(format!(
+                        "{} appears twice with different values; keep one",
+                        time::shortest(at)
+                    )),
+                    Err(_) => Err(format!(
+                        "{} is out of order, since it follows {}; sort the rows oldest first",
+                        time::shortest(at),
+                        time::shortest(previous),
+                    )),
+                }
+            }
+            _ => Ok(false),
+        }
+    }
+
+    pub fn finish(self, ignored_columns: Vec<String>) -> Result<Upload, Rejection> {
+        if !self.faults.is_empty() {
+            return Err(Rejection::Invalid(self.faults));
+        }
+        let mut batch = Batch::new(self.rows);
+        (batch.repeats, batch.state) = (self.repeats, self.state);
+        Ok(Upload { batch, ignored_columns, reading: None })
+    }
+}
