@@ -17,8 +17,12 @@ pub struct Options {
 pub fn run(options: &Options) -> Outcome {
     let url = format!("{}/readyz", options.url.trim_end_matches('/').trim_end_matches("/readyz"));
     // A proxy from the environment would be asked about its own loopback.
-    let request = ureq::get(&url).config().proxy(None).timeout_global(Some(TIMEOUT)).build();
-    request.call().map_err(|error| format!("{url} is not ready: {error}"))?;
+    let request = ureq::get(&url).config().proxy(None).tls_config(super::tls::config());
+    request
+        .timeout_global(Some(TIMEOUT))
+        .build()
+        .call()
+        .map_err(|error| format!("{url} is not ready: {error}"))?;
     println!("ready");
     Ok(())
 }

@@ -8,6 +8,7 @@ mod reading;
 mod serve;
 mod signal;
 mod study;
+mod tls;
 mod token;
 mod worker;
 

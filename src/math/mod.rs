@@ -3,6 +3,7 @@
 pub mod minimize;
 pub mod normal;
 pub mod nuts;
+pub mod product;
 pub mod random;
 pub mod simd;
 pub mod stats;

@@ -64,6 +64,14 @@ pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     );
 }
 
+/// target ← factor · target
+pub fn scale(target: &mut [f64], factor: f64) {
+    vectorized(
+        #[inline(always)]
+        || target.iter_mut().for_each(|target| *target *= factor),
+    );
+}
+
 /// target ∘= source
 pub fn multiply(target: &mut [f64], source: &[f64]) {
     vectorized(

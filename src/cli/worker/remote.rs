@@ -48,6 +48,7 @@ impl Remote {
         })?;
         let connections = 2 * usize::from(options.concurrency.get());
         let mut config = Agent::config_builder()
+            .tls_config(crate::cli::tls::config())
             .http_status_as_error(false)
             .max_redirects(0)
             .timeout_connect(Some(CONNECT_TIMEOUT))
