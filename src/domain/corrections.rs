@@ -1,5 +1,6 @@
 //! Explicit changes to past rows, applied to the stored rows from the first one touched.
 
+use crate::math::order::sort_by_number;
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
@@ -144,7 +145,7 @@ impl Corrections {
             .map(|(index, _, row)| (index, row))
             .chain(rows.into_iter().enumerate())
             .collect();
-        merged.sort_by_key(|(index, _)| *index);
+        sort_by_number(&mut merged, |(index, _)| *index as f64);
         Ok((merged.into_iter().filter_map(|(_, row)| row).collect(), changes))
     }
 }

@@ -1,5 +1,6 @@
 //! What is believed about the coming periods. Optimizers know nothing else of the input model.
 
+use crate::math::order::sort_by_number;
 use std::sync::Arc;
 
 use super::family::Inputs;
@@ -137,7 +138,7 @@ impl Belief {
             value: value(&component.inputs),
         };
         let mut values: Vec<Weighted> = self.components.iter().map(weighted).collect();
-        values.sort_by(|a, b| a.value.total_cmp(&b.value));
+        sort_by_number(&mut values, |weighted| weighted.value);
         let mut below = 0.0;
         Interval::spanning(values.iter().filter_map(|&Weighted { weight, value }| {
             below += weight;

@@ -3,6 +3,7 @@
 pub mod minimize;
 pub mod normal;
 pub mod nuts;
+pub mod order;
 pub mod product;
 pub mod random;
 pub mod simd;

@@ -1,6 +1,7 @@
 //! Compass search. A cost on fixed scenarios has kinks and steps, so gradients mislead.
 
 use crate::domain::Space;
+use crate::math::order::sort_by_number;
 use crate::math::random::stream;
 
 /// The lowest point found from the best `tries` of so many evenly spread ones.
@@ -12,7 +13,7 @@ pub fn minimize(
 ) -> Option<Vec<f64>> {
     let points = space.sobol(starts, &mut stream(&[0])).into_iter().chain(space.anchor());
     let mut ranked: Vec<(f64, Vec<f64>)> = points.map(|x| (loss(&x), x)).collect();
-    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_number(&mut ranked, |(value, _)| *value);
     let polished = ranked.into_iter().take(tries).map(|start| polish(space, loss, start));
     polished.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, x)| x)
 }

@@ -1,6 +1,7 @@
 //! Minimising a cheap function over a decision space.
 
 use crate::domain::{Axis, Space};
+use crate::math::order::sort_by_number;
 use crate::math::stats::argmin;
 
 /// A function's value and, if the flag asks for it, its gradient. An infinite value bars a point.
@@ -18,7 +19,7 @@ pub fn minimize(
         .map(|x| (surface(&x, false).0, x))
         .filter(|(value, _)| value.is_finite())
         .collect();
-    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_number(&mut ranked, |(value, _)| *value);
     ranked
         .into_iter()
         .take(tries)

@@ -3,6 +3,7 @@
 //! It is shown a belief of one component, so it searches over the decisions alone, and each of its calls
 //! gets fresh paths. As these differ from stage to stage, earlier simulations are not reused.
 
+use crate::math::order::sort_by_number;
 use std::sync::Arc;
 
 use rand::RngExt;
@@ -66,8 +67,7 @@ impl Optimizer for OnPaths {
     fn conclude(mut self: Box<Self>) -> Result<(Recommendation, Memory), String> {
         let (mut recommendation, memory) = self.inner.conclude()?;
         let Estimate { mean, interval: [low, high], .. } = recommendation.appraisal.objective;
-        self.calls
-            .sort_by(|a, b| (a.objective - mean).abs().total_cmp(&(b.objective - mean).abs()));
+        sort_by_number(&mut self.calls, |call| (call.objective - mean).abs());
         let similar = &self.calls[..self.calls.len().div_ceil(2)];
         let of_inputs = f64::max(
             similar.iter().map(|call| call.of_inputs).sum::<f64>() / similar.len() as f64,

@@ -9,6 +9,7 @@ use super::{Appraisal, Estimate, Memory, Optimizer, Proposal, Recommendation, Ta
 use crate::domain::{Checks, OBJECTIVE, Space, VariableKind};
 use crate::forecast::Inputs;
 use crate::math::normal;
+use crate::math::order::sort_by_number;
 use crate::math::stats::{Moments, argmin};
 use crate::simulate::{Job, JobInput, Outputs, Simulation};
 
@@ -88,7 +89,7 @@ impl Selection {
             let mut picks = belief.pick_in_regime(regime, DRAWS, rng);
             let mean_of =
                 |component: usize| belief.components[component].inputs.marginals[0].mean();
-            picks.sort_by(|&a, &b| mean_of(a).total_cmp(&mean_of(b)));
+            sort_by_number(&mut picks, |&pick| mean_of(pick));
             picks
         };
         let draws = (0..belief.regimes).map(of_regime).collect();

@@ -1,5 +1,6 @@
 //! The threads that do the mathematics. They have a lower priority than those that answer requests.
 
+use std::any::Any;
 use std::sync::LazyLock;
 
 use tokio::runtime::{Builder, Runtime};
@@ -27,7 +28,11 @@ pub(super) async fn compute<T: Send + 'static>(
     let internal =
         |error: String| RunError::Stage(format!("an internal error ({error})"), Vec::new());
     let threads = THREADS.as_ref().map_err(|error| internal(error.to_string()))?;
-    threads.spawn_blocking(work).await.unwrap_or_else(|error| Err(internal(error.to_string())))
+    // One type for all work, so that the runtime's task is compiled once.
+    let work: Box<dyn FnOnce() -> Box<dyn Any + Send> + Send> = Box::new(|| Box::new(work()));
+    let outcome =
+        threads.spawn_blocking(work).await.map_err(|error| internal(error.to_string()))?;
+    *outcome.downcast().map_err(|_| internal("a result of another type".into()))?
 }
 
 #[cfg(test)]

@@ -3,6 +3,8 @@
 pub mod access;
 pub mod housekeeping;
 
+use futures_util::future::BoxFuture;
+use std::any::Any;
 use std::{
     collections::BTreeMap,
     num::NonZero,
@@ -354,5 +356,8 @@ fn gone_or(problem: &Problem, error: StoreError) -> ServiceError {
 async fn uncancellable<T: Send + 'static>(
     work: impl Future<Output = Result<T>> + Send + 'static,
 ) -> Result<T> {
-    tokio::spawn(work).await.map_err(|_| StoreError::Interrupted)?
+    // One type for all work, so that the runtime's task is compiled once.
+    let work: BoxFuture<Box<dyn Any + Send>> = Box::pin(async { Box::new(work.await) as _ });
+    let outcome = tokio::spawn(work).await.map_err(|_| StoreError::Interrupted)?;
+    *outcome.downcast().map_err(|_| StoreError::Interrupted)?
 }

@@ -14,6 +14,7 @@ mod replay;
 mod simulator;
 mod stock;
 
+use crate::math::order::sort_by_number;
 pub use form::{Form, FormField, FormInput};
 pub use record::{Job, JobInput, Outcome, OutputSummary, Outputs, Simulation, State};
 pub use replay::Replay;
@@ -70,7 +71,7 @@ macro_rules! register {
             pub fn forms() -> Vec<(&'static str, Form)> {
                 let all = [$(<$settings>::form().map(|form| ($kind, form))),*];
                 let mut forms: Vec<_> = all.into_iter().flatten().collect();
-                forms.sort_by_key(|(_, form)| form.rank);
+                sort_by_number(&mut forms, |(_, form)| form.rank as f64);
                 forms
             }
 

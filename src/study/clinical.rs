@@ -1,6 +1,7 @@
 //! Clinical-trial demand for three drugs (Xie, Zhang and Ryzhov, section 4): how well it is forecast (their
 //! table 1), and what production planned on the forecast costs (table 2).
 
+use crate::math::order::sort_by_number;
 use rand_distr::{Binomial, Distribution as _};
 use serde_json::{Value, json};
 
@@ -115,7 +116,7 @@ fn autoregressive_paths(rows: &[Vec<f64>], rng: &mut Rng) -> Result<Paths, Strin
 fn ks_distance(a: impl Iterator<Item = f64>, b: impl Iterator<Item = f64>) -> f64 {
     let mut steps: Vec<(f64, f64)> =
         a.map(|value| (value, 1.0)).chain(b.map(|value| (value, -1.0))).collect();
-    steps.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_number(&mut steps, |(value, _)| *value);
     let mut gap = 0.0;
     let after_tie = |tie: &[(f64, f64)]| {
         gap += tie.iter().map(|step| step.1).sum::<f64>();

@@ -1,6 +1,7 @@
 //! Projection onto a decision space. Distances are measured in box widths, so units do not matter.
 
 use super::{Slab, Space};
+use crate::math::order::sort_by_number;
 use crate::math::stats::argmin;
 
 /// The point nearest to `x` in the space, with its whole numbers taken as real. If there is none, the result
@@ -116,7 +117,7 @@ fn onto_box(space: &Space, x: &mut [f64]) {
         group.iter().for_each(|&index| x[index] = shifted(x, index, shift));
         // What bisection leaves over goes to the largest members, so that zeros stay zero.
         let mut largest_first = group.clone();
-        largest_first.sort_by(|&a, &b| x[b].total_cmp(&x[a]));
+        sort_by_number(&mut largest_first, |&index| -x[index]);
         for &index in &largest_first {
             let others: f64 =
                 group.iter().filter(|&&other| other != index).map(|&other| x[other]).sum();

@@ -5,6 +5,7 @@ pub mod calibration;
 mod mixture;
 mod score;
 
+use crate::math::order::sort_by_number;
 use serde::{Deserialize, Serialize};
 
 use super::belief::Belief;
@@ -133,7 +134,7 @@ impl<'a> Ensemble<'a> {
     fn weighted(&self) -> Vec<&Member<'a>> {
         let mut members: Vec<_> =
             self.members.iter().filter(|member| member.weight > 0.0).collect();
-        members.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+        sort_by_number(&mut members, |member| -member.weight);
         members
     }
 

@@ -1,5 +1,6 @@
 //! The blocked Gibbs sampler: the path of regimes given θ and A, and then A and each θₖ given the path.
 
+use crate::math::order::sort_by_number;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
@@ -52,7 +53,7 @@ impl Draw {
     pub fn pruned(&self, work: &Workspace, margin: f64) -> Self {
         let mut by_size: Vec<usize> =
             (0..self.thetas.len()).filter(|&regime| self.occupancy[regime] > 0).collect();
-        by_size.sort_by_key(|&regime| std::cmp::Reverse(self.occupancy[regime]));
+        sort_by_number(&mut by_size, |&regime| -(self.occupancy[regime] as f64));
         let (mut kept, mut minor) = (vec![by_size[0]], Vec::new());
         for &regime in &by_size[1..] {
             let is_distinct = kept.iter().all(|&larger| {

@@ -4,6 +4,7 @@
 //! series. So each draw is matched to a common reference, and the reference is sorted.
 
 use crate::forecast::family::Inputs;
+use crate::math::order;
 use crate::math::stats::argmin;
 
 /// For each draw, the canonical label of each of its regimes. Labels rise with the first series' mean.
@@ -72,11 +73,7 @@ fn distance(a: &Profile, b: &Profile, units: &[f64]) -> f64 {
 }
 
 fn ranks(regimes: &[Profile]) -> Vec<usize> {
-    let mut order: Vec<usize> = (0..regimes.len()).collect();
-    order.sort_by(|&a, &b| regimes[a][0].total_cmp(&regimes[b][0]));
-    let mut ranks = vec![0; regimes.len()];
-    order.iter().enumerate().for_each(|(rank, &regime)| ranks[regime] = rank);
-    ranks
+    order::ranks(&regimes.iter().map(|regime| regime[0]).collect::<Vec<_>>())
 }
 
 fn centers(profiles: &[Vec<Profile>], labels: &[Vec<usize>]) -> Vec<Profile> {

@@ -1,5 +1,6 @@
 //! The choice among the candidate models, in plain words.
 
+use crate::math::order::sort_by_number;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -31,7 +32,7 @@ pub fn candidates(ensemble: &Ensemble) -> Vec<CandidateReport> {
         }
     };
     let mut reports: Vec<CandidateReport> = ensemble.members.iter().map(report).collect();
-    reports.sort_by(|a, b| a.score_behind.total_cmp(&b.score_behind));
+    sort_by_number(&mut reports, |report| report.score_behind);
     reports
 }
 

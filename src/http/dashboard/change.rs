@@ -1,5 +1,6 @@
 //! One sentence on how a decision differs from the one before, and the likeliest reason.
 
+use crate::math::order::sort_by_number;
 use serde_json::Value;
 
 use super::stored::Decision;
@@ -59,7 +60,7 @@ fn moves(before: &Decision, now: &Decision) -> Vec<String> {
             .then(|| (size, format!("`{name}` {verb} from {} to {}", value(from), value(to))))
     };
     let mut moves: Vec<_> = now.decision.iter().filter_map(describe).collect();
-    moves.sort_by(|a, b| b.0.total_cmp(&a.0));
+    sort_by_number(&mut moves, |(size, _)| -size);
     moves.into_iter().map(|(_, text)| text).collect()
 }
 

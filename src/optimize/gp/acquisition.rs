@@ -6,6 +6,7 @@
 use super::pool::Pool;
 use super::recipe::Acquisition;
 use crate::math::normal::{ln_cdf, ln_expected_gain};
+use crate::math::order::sort_by_number;
 use crate::math::simd::{exp_nonpositive, vectorized};
 use crate::math::stats::{Interval, argmin};
 
@@ -163,7 +164,7 @@ impl<'a> Candidates<'a> {
             for (gain, candidate) in gains.iter_mut().zip(&pool.candidates) {
                 *gain = gain.ln() + self.ln_chances[candidate.x];
             }
-            contenders.sort_by(|&a, &b| gains[b].total_cmp(&gains[a]));
+            sort_by_number(&mut contenders, |&index| -gains[index]);
             contenders.truncate(SHORTLIST);
         }
         contenders[argmin(contenders.iter().map(|&candidate| -worth(candidate)))]

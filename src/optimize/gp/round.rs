@@ -7,6 +7,7 @@ use super::landscape::Landscape;
 use super::output_model::OutputModel;
 use super::pool::{Candidate, Pool};
 use super::working_set::Point;
+use crate::math::order::sort_by_number;
 use crate::math::random::{Rng, systematic};
 use crate::math::simd::add_scaled;
 use crate::math::stats::Interval;
@@ -208,6 +209,6 @@ fn pool_components(context: &Context, weights: &[f64], rng: &mut Rng) -> Vec<usi
         .collect();
     let mut picks = systematic(&tempered, POOL_LAMBDAS, rng);
     let mean_of = |component: usize| components[component].inputs.marginals[0].mean();
-    picks.sort_by(|&a, &b| mean_of(a).total_cmp(&mean_of(b)));
+    sort_by_number(&mut picks, |&pick| mean_of(pick));
     picks
 }

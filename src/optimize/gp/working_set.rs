@@ -1,6 +1,7 @@
 //! The bounded set of sites that the process is fitted to. The store keeps every simulation; here, near
 //! neighbours are pooled, so that their precision is kept while the cost of a stage stops growing.
 
+use crate::math::order::sort_by_number;
 use serde::{Deserialize, Serialize};
 
 use crate::math::stats::{Interval, argmin};
@@ -113,7 +114,7 @@ pub fn pool_nearest(
                 )
             })
             .collect();
-        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_by_number(&mut pairs, |pair| pair.0);
         let (mut touched, mut absorbed) = (vec![false; points.len()], vec![false; points.len()]);
         for &(_, earlier, later) in pairs.iter().take(points.len() - capacity) {
             if !touched[earlier] && !touched[later] {
