@@ -138,3 +138,23 @@ def test_a_file_is_uploaded_with_its_options(problem, tmp_path):
     assert problem.upload(path, dry_run=True, **options)["dry_run"]["rows"] == 1
     assert problem.upload(path, **options)["read"]["delimiter"] == "semicolon"
     assert stored(problem, "demand") == [1.25]
+
+
+def test_the_stream_misses_no_decision_across_a_restart_and_ends_with_its_problem(service, problem):
+    def decide():
+        problem.append(range(1, 9))
+        problem.decision(wait=60)
+
+    decide()
+    decisions = problem.follow()
+    assert next(decisions)["stage"] == 1
+    service.kill()
+    service.start()
+    decide()
+    decide()
+    assert [next(decisions)["stage"] for _ in range(2)] == [2, 3]
+    assert [decision["stage"] for decision in problem.follow(after=1, wait=0.1)] == [2, 3]
+    problem.delete()
+    assert not list(decisions)
+    with pytest.raises(regimen.ApiError, match="no problem"):
+        next(problem.follow())

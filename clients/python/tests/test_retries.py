@@ -1,6 +1,7 @@
 """The client behind a relay that delivers a request and then loses or garbles the answer."""
 
 import http.client
+import json
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -13,6 +14,11 @@ from test_client import SPEC
 
 
 class Relay(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(json.dumps({"spec": SPEC}).encode())
+
     def do_POST(self):
         self.server.keys.append(self.headers["Idempotency-Key"])
         body = self.rfile.read(int(self.headers["Content-Length"]))

@@ -156,6 +156,25 @@ def test_a_stage_survives_the_death_of_a_dask_worker(client, tmp_path):
     assert (tmp_path / "calls").read_text().splitlines().count(call) >= 2
 
 
+def bowl_that_is_slow_once(folder, run):
+    if not (folder / "slow").exists():
+        (folder / "slow").touch()
+        time.sleep(7)
+    return bowl(run)
+
+
+def test_a_timed_out_dask_task_keeps_its_place_until_it_ends(client, tmp_path, caplog):
+    shape = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "dashboard_address": None}
+    with LocalCluster(**shape) as cluster, DaskClient(cluster) as dask:
+        simulate, executor = (
+            partial(bowl_that_is_slow_once, tmp_path),
+            dask.get_executor(pure=False),
+        )
+        with Worker("bowl", simulate, client=client, executor=executor, timeout=2).running():
+            assert_solved_once(bowl_problem(client))
+    assert caplog.text.count("took more than 2 seconds") == 1
+
+
 def test_a_token_from_a_file_can_cancel_a_stage_that_has_no_worker(service, tmp_path, monkeypatch):
     (tmp_path / "token").write_text(f"{TOKEN}\n")
     monkeypatch.delenv("REGIMEN_TOKEN", raising=False)

@@ -4,13 +4,15 @@ import os
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
+from numbers import Integral
 from pathlib import Path
 from typing import Any, cast
 from urllib.parse import quote, urlencode
 
+from regimen import _frames, _stream
 from regimen._answers import Appended, Decision, Json
 from regimen._errors import ApiError, NoDecision
-from regimen._rows import Rows, encode
+from regimen._rows import Rows, records
 from regimen._transport import Body, Transport, json_body
 
 PAGE = 1000
@@ -94,11 +96,16 @@ class Problem:
             if error.status != 404:
                 raise
 
-    def append(self, rows: Rows, *, state: Mapping[str, Any] | None = None) -> Appended:
+    def append(
+        self, rows: Rows, *, state: Mapping[str, Any] | None = None, at: str | bool = True
+    ) -> Appended:
         """Stores all of the rows or none.
 
         Takes a row, a list of rows, a dict of columns, a pandas frame or series, or a list of
-        numbers if the problem has one series. None and NaN are missing values.
+        numbers if the problem has one series. None, NaN and pandas' NA are missing values.
+
+        `at` names the column or index level that dates a frame, where that is in doubt. False
+        sends it without dates.
 
         If the answer is lost, the rows are sent again under the same key. If none has come after
         `retry_seconds`, rows without dates raise `OutcomeUnknown`; dated ones are safe to repeat.
@@ -106,17 +113,16 @@ class Problem:
         `state` is the state after the last row. It is stored together with the rows, or just after
         them if they come from pandas.
         """
-        body, dated = encode(rows, self._only_series)
-        if state is not None and body.content_type == "application/json":
-            both = b'{"observations": %b, "state": %b}' % (body.content, json_body(state).content)
-            body, state = Body(both, body.content_type), None
-        answer = self._transport.request(
-            "POST",
-            f"{self._path}/observations",
-            body,
-            repeatable=dated,
-            keyed=True,
-        )
+        path = f"{self._path}/observations"
+        if not _frames.is_pandas(rows):
+            flat = records(rows, self._series)
+            body = json_body(flat if state is None else {"observations": flat, "state": state})
+            dated = all(row.get("at") is not None for row in flat)
+            return cast(Appended, self._post(path, body, repeatable=dated))
+        table = _frames.table(rows, self._series(), at)
+        path += f"?{urlencode(table.options())}"
+        answer = self._post(path, table.body(), repeatable=table.is_dated())
+        answer["ignored_columns"] += table.withheld
         if state is not None:
             self.set_state(state)
         return cast(Appended, answer)
@@ -130,25 +136,66 @@ class Problem:
         filter: Mapping[str, object] | None = None,
         **options: str,
     ) -> Appended:
-        """Sends a CSV, TSV, xlsx or JSON Lines file as it was saved. `read` says how it was read.
+        """Sends a table or JSON Lines file as it was saved. `read` says how it was read.
 
         `column` maps a series, or "at", to its header. `filter` maps a header to the value that a
-        row must have. Other options, such as `decimal="comma"`, are passed on.
+        row must have. Other options, such as `sum_by="day"`, are passed on.
 
         If no answer comes in spite of retries, it raises `OutcomeUnknown`; a file with dates is
         safe to send again.
         """
-        query = [("dry_run", str(dry_run).lower()), *options.items()]
-        for name, pairs in (("column", column), ("filter", filter)):
-            query += [(name, f"{key}={value}") for key, value in (pairs or {}).items()]
-        answer = self._transport.request(
-            "POST",
-            f"{self._path}/observations?{urlencode(query)}",
-            Body(Path(path).read_bytes(), "application/octet-stream"),
-            repeatable=dry_run,
-            keyed=True,
-        )
+        query = urlencode(_table_options(dry_run, column, filter, options))
+        answer = self._post(f"{self._path}/observations?{query}", _file(path), repeatable=dry_run)
         return cast(Appended, answer)
+
+    def correct(
+        self,
+        rows: Rows = (),
+        *,
+        insert: Rows = (),
+        retract: Iterable[date | str | int] = (),
+        reason: str | None = None,
+    ) -> Json:
+        """Gives stored `rows` new values, inserts late ones and retracts others: all or none.
+
+        A row is named by its `at`, or else by `row`, its number from 1. `retract` lists dates or
+        such numbers.
+        """
+        changes = {
+            "correct": records(rows, self._series),
+            "insert": records(insert, self._series),
+            "retract": [{"row" if isinstance(key, Integral) else "at": key} for key in retract],
+        }
+        dated = all("at" in entry for entries in changes.values() for entry in entries)
+        body = json_body({**changes, "reason": reason})
+        return self._post(f"{self._path}/corrections", body, repeatable=dated)
+
+    def corrections(self) -> Iterator[Json]:
+        return _pages(self._transport, self._path, "corrections")
+
+    def append_events(
+        self,
+        events: "Rows | str | os.PathLike[str]",
+        *,
+        since: date | str | None = None,
+        dry_run: bool = False,
+        column: Mapping[str, str] | None = None,
+        filter: Mapping[str, object] | None = None,
+        **options: object,
+    ) -> Json:
+        """Sends a bike rack's log: events as dicts, a frame, or the path of a file.
+
+        `since` is the route's `from`. Other options, such as `until`, are passed on.
+        """
+        query = _table_options(dry_run, column, filter, {"from": since, **options})
+        if isinstance(events, str | os.PathLike):
+            body = _file(events)
+        elif _frames.is_pandas(events):
+            table = _frames.table(events, [], (column or {}).get("at", True))
+            body, query = table.body(), table.options() + query
+        else:
+            body = json_body(records(events, lambda: ["event"]))
+        return self._post(f"{self._path}/events?{urlencode(query)}", body, repeatable=True)
 
     def state(self) -> Json | None:
         """The `state` as last reported, with the count of `observations` then; or None."""
@@ -195,6 +242,14 @@ class Problem:
                 return latest
             time.sleep(POLL_PAUSE)
 
+    def follow(self, after: int | None = None, wait: float | None = None) -> Iterator[Decision]:
+        """Each decision as it is made, from the latest, or from the one after the stage `after`.
+
+        None is missed or repeated if the connection breaks. It ends after `wait` seconds, if that
+        is given, or when the problem is deleted.
+        """
+        return _stream.follow(self._transport, f"{self._path}/decisions/stream", after, wait)
+
     def evaluate(self, decision: Mapping[str, Any]) -> Json:
         """What a decision of yours would cost, beside the recommended one."""
         body = json_body({"decision": decision})
@@ -228,11 +283,29 @@ class Problem:
                 raise
             return NoDecision(error.status, error.document, error.retry_after)
 
-    def _only_series(self) -> str:
-        series: list[str] = self.info()["spec"]["input"]["series"]
-        if len(series) > 1:
-            raise ValueError(f"bare numbers do not say which of {series} they are; pass dicts")
-        return series[0]
+    def _post(self, path: str, body: Body, *, repeatable: bool) -> Json:
+        answer = self._transport.request("POST", path, body, repeatable=repeatable, keyed=True)
+        return cast(Json, answer)
+
+    def _series(self) -> list[str]:
+        return list(self.info()["spec"]["input"]["series"])
+
+
+def _file(path: str | os.PathLike[str]) -> Body:
+    return Body(Path(path).read_bytes(), "application/octet-stream")
+
+
+def _table_options(
+    dry_run: bool,
+    column: Mapping[str, str] | None,
+    filter: Mapping[str, object] | None,
+    others: Mapping[str, object],
+) -> list[tuple[str, str]]:
+    query = [("dry_run", str(dry_run).lower())]
+    query += [(name, str(value)) for name, value in others.items() if value is not None]
+    for name, pairs in (("column", column), ("filter", filter)):
+        query += [(name, f"{key}={value}") for key, value in (pairs or {}).items()]
+    return query
 
 
 def _path(name: str) -> str:

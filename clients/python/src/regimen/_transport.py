@@ -2,14 +2,18 @@
 
 import http.client
 import json
+import math
 import random
 import ssl
+import sys
 import time
 import uuid
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -20,6 +24,8 @@ from regimen._errors import ApiError, OutcomeUnknown, RegimenError, Unreachable
 CONFLICT, TOO_MANY_REQUESTS = 409, 429
 PASSING_FAULTS = (502, 503, 504)
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
+# A stream with nothing to say sends a comment this often.
+KEEP_ALIVE = 15.0
 
 
 @dataclass(frozen=True)
@@ -29,10 +35,26 @@ class Body:
 
 
 def json_body(value: object) -> Body:
-    return Body(json.dumps(value, allow_nan=False, default=_plain).encode(), "application/json")
+    return Body(json.dumps(value, allow_nan=False, default=plain).encode(), "application/json")
 
 
-def _plain(value: object) -> object:
+def is_missing(value: object) -> bool:
+    if isinstance(value, float | np.floating | Decimal):
+        return math.isnan(value)
+    if isinstance(value, np.datetime64):
+        return bool(np.isnat(value))
+    pandas = sys.modules.get("pandas")
+    return value is None or (pandas is not None and (value is pandas.NA or value is pandas.NaT))
+
+
+def plain(value: object) -> object:
+    """What JSON has for a value of another type."""
+    if is_missing(value):
+        return None
+    if isinstance(value, Decimal | Fraction):
+        return float(value)
+    # A pandas period is dated by its start.
+    value = getattr(value, "start_time", value)
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, np.datetime64):
@@ -60,7 +82,7 @@ class Transport:
         self._tls = ssl.create_default_context() if parts.scheme == "https" else None
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._timeout = timeout
-        self._retry_seconds = retry_seconds
+        self.retry_seconds = retry_seconds
 
     def request(
         self,
@@ -89,7 +111,7 @@ class Transport:
                 failure = error
             may_have_acted |= not _surely_had_no_effect(failure)
             now = time.monotonic()
-            give_up_at = give_up_at or now + self._retry_seconds
+            give_up_at = give_up_at or now + self.retry_seconds
             asked = failure.retry_after if isinstance(failure, ApiError) else None
             # Jitter keeps a fleet of workers from returning all at once.
             delay = asked or pause * random.uniform(0.5, 1)
@@ -101,6 +123,24 @@ class Transport:
             time.sleep(delay)
             pause = min(2 * pause, LONGEST_PAUSE)
 
+    def events(self, path: str) -> Iterator[tuple[str, Any]]:
+        """The name and data of each server-sent event, until the stream ends or breaks."""
+        with closing(self._connect()) as connection:
+            try:
+                connection.sock.settimeout(self._timeout + KEEP_ALIVE)
+                connection.request("GET", self._prefix + path, headers=self._headers)
+                response, fields = connection.getresponse(), {}
+                if response.status >= 300:
+                    _read(response, response.read())
+                for line in response:
+                    if line.strip():
+                        name, _, value = line.partition(b":")
+                        fields[name] = value.strip()
+                    elif b"data" in fields:
+                        yield fields.pop(b"event", b"").decode(), json.loads(fields.pop(b"data"))
+            except (OSError, http.client.HTTPException) as error:
+                raise Unreachable(f"the stream {path} broke off: {error!r}") from error
+
     def _exchange(
         self, method: str, path: str, body: Body | None, headers: dict[str, str], wait: float
     ) -> Any:
@@ -110,7 +150,9 @@ class Transport:
         with closing(self._connect()) as connection:
             try:
                 connection.sock.settimeout(self._timeout + wait)
-                connection.request(method, self._prefix + path, payload, headers)
+                # A refusal may come before the body has been taken, and is then there to be read.
+                with suppress(BrokenPipeError, ConnectionResetError):
+                    connection.request(method, self._prefix + path, payload, headers)
                 response = connection.getresponse()
                 content = response.read()
             except (OSError, http.client.HTTPException) as error:

@@ -130,11 +130,15 @@ class Worker:
         task = executor.submit(run_job, self._simulate, job)
         if result := self._await(job, task):
             if "error" in result:
-                log.warning("job %s at %s failed: %s", job["id"], job["decision"], result["error"])
+                log.warning("job %s at %s failed: %r", job["id"], job["decision"], result["error"])
             self._hand_in(job, result)
-        # A task that cannot be cancelled still fills its place in the executor.
-        while not (task.done() or task.cancel() or self._stopping):
+        # A task that has begun fills its place until it ends. Only Python's own pools tell whether
+        # it has: Dask's futures never report running, and "cancel" a task that goes on.
+        if isinstance(executor, futures.ThreadPoolExecutor | futures.ProcessPoolExecutor):
+            task.cancel()
+        while not (task.done() or self._stopping):
             futures.wait([task], CLAIM_WAIT)
+        task.cancel()
 
     def _await(self, job: Json, task: futures.Future[Json]) -> Json | None:
         """The result, or None if the job is better left to another worker."""
