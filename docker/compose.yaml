@@ -1,5 +1,8 @@
 # The first start makes an admin token. Read it with:
 #   docker compose -f docker/compose.yaml exec regimen cat /data/admin-token
+#
+# The project is named `docker`, after this folder, and so are its volumes. For a new installation, choose a
+# name that no other project shares, with COMPOSE_PROJECT_NAME. A name here would cut existing ones off from their data.
 
 x-confined: &confined
   restart: unless-stopped
@@ -32,7 +35,8 @@ services:
       - REGIMEN_LOG
       - REGIMEN_LOG_FORMAT=${REGIMEN_LOG_FORMAT:-json}
       - REGIMEN_NO_AUTH
-      - REGIMEN_ALLOW_HOST
+      # Naming any host turns the check on, which an open service needs. Workers call it as `regimen`.
+      - REGIMEN_ALLOW_HOST=regimen,${REGIMEN_ALLOW_HOST:-localhost}
       - REGIMEN_MAX_RATE
       - REGIMEN_MAX_WAITING
       - REGIMEN_CACHE_MB

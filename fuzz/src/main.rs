@@ -13,10 +13,11 @@ mod domain {
     pub mod time;
 }
 
-use sheet::{Kind, Options, Wanted};
+use sheet::{Kind, Options, Request, Wanted};
 
-const OPTIONS: [&[(&str, &str)]; 4] = [
+const OPTIONS: [&[(&str, &str)]; 5] = [
     &[],
+    &[("sum_by", "day")],
     &[("decimal", "comma"), ("date_order", "dmy")],
     &[("filter", "shop=a"), ("blank_lines", "skip")],
     &[("column", "at=date"), ("date_order", "mdy"), ("percent", "points")],
@@ -30,7 +31,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         options.set(name, value).unwrap();
     }
     let table = sheet::open(bytes, &options, &["demand"]);
-    if let Ok(sheet) = table.and_then(|table| sheet::read(table, &options, &wanted, 2025)) {
+    let table = table.and_then(|table| sheet::reshape(table, &mut options, &["demand"]));
+    let has_periods = options.sum_by.is_none();
+    let request = Request { wanted: &wanted, has_periods, this_year: 2025, place: &|at, _| at };
+    if let Ok(sheet) = table.and_then(|table| sheet::read(table, &options, &request)) {
         let records = sheet.records;
         assert!(
             records
@@ -39,6 +43,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
                 .flatten()
                 .all(|value| value.is_finite())
         );
-        assert!(records.windows(2).all(|pair| pair[0].at.is_none() || pair[0].at < pair[1].at));
+        let is_in_order = |pair: &[sheet::Record]| pair[0].instant() < pair[1].instant();
+        assert!(!has_periods || records[0].at.is_none() || records.windows(2).all(is_in_order));
     }
 });

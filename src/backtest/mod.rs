@@ -129,7 +129,8 @@ pub fn run(
     if !options.special_days.is_empty() && rows.iter().any(|row| row.at.is_none()) {
         return Err(BacktestError::Refused("special days need rows with dates".into()));
     }
-    let timeline = Timeline::new(spec, rows, options.start).map_err(BacktestError::Refused)?;
+    let timeline = Timeline::new(spec, &spec.modelled(rows.to_vec()), options.start)
+        .map_err(BacktestError::Refused)?;
     let trial =
         Trial { spec, replay, timeline, options, progress, steps_done: AtomicUsize::new(0) };
     let (ours, others) = rayon::join(

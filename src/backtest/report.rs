@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 use super::regimen::{Forecast, Played};
 use super::{Baseline, Track, Trial, saving};
 use crate::chart::format_number;
-use crate::domain::{Sense, time};
+use crate::domain::Sense;
 use crate::forecast::CHECKED_LEVELS;
 use crate::math::random::stream;
 use crate::math::stats::Moments;
@@ -79,6 +79,7 @@ fn mean(values: &[f64]) -> f64 {
 
 impl Report {
     pub(super) fn new(trial: &Trial, ours: Played, others: &[Track]) -> Self {
+        let zone = trial.spec.input.zone();
         let (spec, timeline, track) = (trial.spec, &trial.timeline, &ours.track);
         let others = || trial.options.baselines.iter().copied().zip(others);
         let is_gain = spec.simulator.get().sense() == Some(Sense::Maximize);
@@ -99,7 +100,7 @@ impl Report {
                 let Choice { decision, cost } = choice(track);
                 PeriodReport {
                     row: period.row,
-                    at: timeline.rows[period.first].at.map(time::shortest),
+                    at: timeline.rows[period.first].at.map(|at| zone.listed(at).shortest()),
                     decision,
                     cost,
                     censored: period.censored,

@@ -20,7 +20,11 @@ fn rows(count: usize, width: usize) -> Vec<Observation> {
     let mut rng = stream(&[1]);
     let mut cell = |_| Cell::of((5.0 + 10.0 * uniform(&mut rng)).round());
     (0..count as i64)
-        .map(|day| Observation { at: Some(day * DAY), cells: (0..width).map(&mut cell).collect() })
+        .map(|day| Observation {
+            at: Some(day * DAY),
+            offset: None,
+            cells: (0..width).map(&mut cell).collect(),
+        })
         .collect()
 }
 
@@ -71,7 +75,7 @@ fn newsvendor_costs_and_baselines_match_their_formulas() {
     let demands: Vec<f64> = (0..53).map(|_| 10.0 + 20.0 * uniform(&mut rng)).collect();
     let rows: Vec<_> = demands
         .iter()
-        .map(|value| Observation { at: None, cells: vec![Cell::of(*value)] })
+        .map(|value| Observation { at: None, offset: None, cells: vec![Cell::of(*value)] })
         .collect();
     let report = backtest(&newsvendor(), &rows, 40, &[Baseline::Fixed, Baseline::Window]);
     let cost = |quantity: f64, demands: &[f64]| -> f64 {

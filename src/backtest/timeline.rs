@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Months};
 
-use crate::domain::time::{DAY, MONTH};
+use crate::domain::time::{DAY, MONTH, Moment};
 use crate::domain::{Cell, Observation};
 use crate::forecast::Calendar;
 use crate::math::stats::{Moments, quantile};
@@ -40,7 +40,7 @@ pub struct Period {
 
 impl Timeline {
     pub fn new(spec: &Spec, file: &[Observation], start: usize) -> Result<Self, String> {
-        let needed = spec.input.rows_needed();
+        let needed = spec.rows_needed();
         if start < needed {
             return Err(format!(
                 "a first decision needs {needed} rows; raise the start from {start}"
@@ -71,6 +71,7 @@ impl Timeline {
                 }
                 let missing = |step| Observation {
                     at: later(from, spacing, step),
+                    offset: row.offset,
                     cells: vec![Cell::MISSING; row.cells.len()],
                 };
                 let gap = (1..steps).map(missing);
@@ -130,13 +131,17 @@ fn as_sent(file: &[Observation], start: usize, spacing: i64) -> (Vec<Observation
             previous.at.zip(row.at).filter(|(from, to)| to - from > spacing * 3 / 2)
         {
             let recent = &sent[sent.len().saturating_sub(RECENT)..];
-            let dates: Vec<i64> = recent.iter().filter_map(|row| row.at).collect();
+            let dates: Vec<i64> =
+                recent.iter().filter_map(|row| Some(row.moment()?.local)).collect();
             if let Some(calendar) = Calendar::of(&dates) {
+                let to = Moment::of_instant(to, row.offset).local;
                 let skipped =
                     calendar.coming().take_while(|at| to - at > spacing / 2).take(MAX_GAP_ROWS);
-                sent.extend(skipped.map(|at| Observation {
-                    at: Some(at),
-                    cells: vec![Cell::MISSING; row.cells.len()],
+                sent.extend(skipped.map(|local| {
+                    Observation::new(
+                        Some(Moment { local, offset: row.offset }),
+                        vec![Cell::MISSING; row.cells.len()],
+                    )
                 }));
             }
         }

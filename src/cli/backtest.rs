@@ -12,7 +12,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::Outcome;
 use super::reading::ReadingFlags;
 use crate::backtest::Baseline;
-use crate::domain::{Fault, Observation, Rejection};
+use crate::domain::{Fault, Observation, Rejection, SpecialDay};
 use crate::ingest::Format;
 use crate::spec::Spec;
 use crate::{backtest, ingest};
@@ -21,7 +21,7 @@ use crate::{backtest, ingest};
 pub struct Options {
     /// A problem's spec, as JSON
     spec: PathBuf,
-    /// Its history, as CSV, TSV, xlsx, JSON or JSON Lines
+    /// Its history, as a table, JSON or JSON Lines
     data: PathBuf,
     /// How many rows are known before the first decision
     #[arg(long, env = "REGIMEN_START", value_name = "N")]
@@ -29,7 +29,7 @@ pub struct Options {
     /// Use only the first N rows
     #[arg(long, env = "REGIMEN_END", value_name = "N")]
     end: Option<usize>,
-    /// A CSV file of special days, with lines such as 2024-12-25,closed
+    /// A table of special days, with lines such as 2024-12-25,closed
     #[arg(long, env = "REGIMEN_SPECIAL", value_name = "FILE")]
     special: Option<PathBuf>,
     /// The methods to compare with, separated by commas
@@ -60,7 +60,10 @@ pub fn run(options: &Options) -> Outcome {
         }
         rows.truncate(end);
     }
-    let special_days = options.special.as_ref().map(|path| load(path, ingest::special_days::read));
+    let special_days = options
+        .special
+        .as_ref()
+        .map(|path| load(path, |body| read_special_days(path, options, body)));
     let is_wanted = |baseline: &Baseline| {
         options.baselines.iter().any(|name| name == "all" || name == baseline.words().0)
     };
@@ -103,7 +106,7 @@ fn load<T>(path: &Path, read: impl FnOnce(&[u8]) -> Result<T, String>) -> Result
 }
 
 fn read_spec(body: &[u8]) -> Result<Spec, String> {
-    let document = serde_json::from_slice(ingest::without_bom(body))
+    let document = serde_json::from_slice(&ingest::json_bytes(body))
         .map_err(|error| format!("the spec is not valid JSON: {error}"))?;
     Spec::parse(&document).map_err(|errors| listed(errors.into_iter().map(Fault::from)))
 }
@@ -118,14 +121,31 @@ fn read_rows(spec: &Spec, options: &Options, body: &[u8]) -> Result<Vec<Observat
     if let Some(reading) = upload.as_ref().ok().and_then(|upload| upload.reading.as_ref()) {
         eprintln!("{}: {reading}", options.data.display());
     }
-    upload.and_then(|upload| upload.batch.into_new_rows(&[], None)).map_err(|rejection| {
-        match rejection {
-            Rejection::Unreadable(reason) => reason,
-            Rejection::Invalid(faults) | Rejection::Conflicting(faults) => {
-                listed(faults.into_iter())
-            }
-        }
-    })
+    upload.and_then(|upload| upload.batch.into_new_rows(&[], None)).map_err(explained)
+}
+
+fn read_special_days(
+    path: &Path,
+    options: &Options,
+    body: &[u8],
+) -> Result<Vec<SpecialDay>, String> {
+    // An empty list is one of no days, with its header or without.
+    let is_one_line = !body.trim_ascii().contains(&b'\n');
+    if is_one_line && !body.iter().any(u8::is_ascii_digit) && !ingest::may_unpack(body) {
+        return Ok(Vec::new());
+    }
+    let (conventions, now) =
+        (options.reading.options()?.conventions(), chrono::Utc::now().timestamp_millis());
+    let (days, reading) = ingest::special_days::read(body, &conventions, now).map_err(explained)?;
+    eprintln!("{}: {reading}", path.display());
+    Ok(days)
+}
+
+fn explained(rejection: Rejection) -> String {
+    match rejection {
+        Rejection::Unreadable(reason) => reason,
+        Rejection::Invalid(faults) | Rejection::Conflicting(faults) => listed(faults.into_iter()),
+    }
 }
 
 fn listed(faults: impl Iterator<Item = Fault>) -> String {

@@ -4,6 +4,7 @@ mod backtest;
 mod backup;
 mod demo;
 mod healthcheck;
+mod logs;
 mod reading;
 mod serve;
 mod signal;
@@ -12,15 +13,9 @@ mod tls;
 mod token;
 mod worker;
 
-use std::{
-    error::Error,
-    io::{IsTerminal, stderr},
-    path::PathBuf,
-    process::ExitCode,
-};
+use std::{error::Error, path::PathBuf, process::ExitCode};
 
 use clap::{Parser, Subcommand};
-use tracing_subscriber::EnvFilter;
 
 const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 
@@ -82,17 +77,7 @@ enum Command {
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
     let is_json = cli.log_format == LogFormat::Json;
-    let logs = tracing_subscriber::fmt()
-        .with_env_filter(EnvFilter::new(cli.log))
-        .with_writer(stderr)
-        .with_ansi(stderr().is_terminal() && !is_json)
-        .with_target(false)
-        .log_internal_errors(false);
-    if is_json {
-        logs.json().flatten_event(true).with_span_list(false).init();
-    } else {
-        logs.init();
-    }
+    logs::start(&cli.log, is_json);
     let outcome = match cli.command {
         Command::Serve(options) => serve::run(*options, is_json),
         Command::Token(options) => block_on(token::run(options)),

@@ -32,6 +32,9 @@ pub struct ReadingFlags {
     /// Whether 12% is 0.12 (fraction) or 12 (points)
     #[arg(long, env = "REGIMEN_PERCENT", value_name = "SCALE")]
     percent: Option<String>,
+    /// Sum or count single sales by hour, day, week or month
+    #[arg(long, env = "REGIMEN_SUM_BY", value_name = "PERIOD")]
+    sum_by: Option<String>,
 }
 
 impl ReadingFlags {
@@ -47,6 +50,7 @@ impl ReadingFlags {
             ("delimiter", self.delimiter.as_slice()),
             ("blank_lines", self.blank_lines.as_slice()),
             ("percent", self.percent.as_slice()),
+            ("sum_by", self.sum_by.as_slice()),
         ] {
             values.iter().try_for_each(|value| options.set(name, value))?;
         }

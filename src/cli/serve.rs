@@ -2,7 +2,6 @@
 
 use std::{error::Error, num::NonZero, path::PathBuf, time::Duration};
 
-use axum::serve::ListenerExt;
 use clap::builder::BoolishValueParser;
 use tokio::net::TcpListener;
 
@@ -175,21 +174,16 @@ async fn serve(options: Options, logs_requests: bool) -> Outcome {
         service.clone(),
         http::Settings { max_rate: options.max_rate, hosts, logs_requests },
     );
-    // Small answers must not wait for the acknowledgement of the one before.
-    let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-    let stopping = service.clone();
-    let server = axum::serve(listener, router).with_graceful_shutdown(async move {
+    let server = http::serve(listener, router, service.clone(), options.max_waiting.get());
+    let deadline = async {
         signal.await;
         tracing::info!("stopping");
-        stopping.stop();
-    });
-    let deadline = async {
-        service.stopped().await;
+        service.stop();
         tokio::time::sleep(GRACE).await;
     };
     tokio::select! {
-        outcome = server.into_future() => outcome?,
+        () = server => {}
         () = deadline => tracing::warn!("closing the connections that are still open"),
     }
-    Ok(service.store.close().await?)
+    Ok(service.close().await?)
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::{Cell, Observation, Place, Rejection, text::MAX_FAULTS, time};
+use super::{Cell, Observation, Place, Rejection, text::MAX_FAULTS, time::Moment};
 
 /// Valid rows: either none has a date, or their dates strictly increase.
 pub struct Batch {
@@ -45,17 +45,18 @@ impl Batch {
                 new.push(row);
                 continue;
             };
+            let when = || Moment::of_instant(at, row.offset).shortest();
             let detail = match stored.binary_search_by_key(&row.at, |old| old.at) {
                 Ok(index) if stored[index].cells == row.cells => continue,
                 Ok(index) => format!(
                     "{} is already stored as {}, and this row changes it; leave it out, or change it at /corrections",
-                    time::shortest(at),
+                    when(),
                     values(&stored[index]),
                 ),
                 Err(_) => format!(
                     "{} is out of order, since rows up to {} are stored; send only later ones, or insert it at /corrections",
-                    time::shortest(at),
-                    time::shortest(latest),
+                    when(),
+                    Moment::of_instant(latest, row.offset).shortest(),
                 ),
             };
             faults.push(place.fault(Some("at"), detail));

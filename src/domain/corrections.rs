@@ -25,6 +25,8 @@ pub struct Edit {
     pub pointer: String,
     pub action: Action,
     pub target: Target,
+    /// That of the clocks at its date, if it is known.
+    pub offset: Option<i64>,
     /// For each series, its new cell if the entry names it.
     pub cells: Vec<Option<Cell>>,
 }
@@ -101,6 +103,7 @@ impl Corrections {
                     .collect::<Vec<Cell>>()
             };
             let whole = with_edits(&vec![Cell::MISSING; edit.cells.len()]);
+            let offset = stored.as_ref().and_then(|row| row.offset).or(edit.offset);
             let (at, old, new) = match (edit.action, stored) {
                 (Action::Insert, Some(row)) if at.is_none() && row.at.is_some() => {
                     checks.fail(
@@ -129,7 +132,7 @@ impl Corrections {
                     (row.as_ref().and_then(|row| row.at), row.map(|row| row.cells), None)
                 }
             };
-            let row = new.clone().map(|cells| Observation { at, cells });
+            let row = new.clone().map(|cells| Observation { at, offset, cells });
             match (&old, row) {
                 _ if old == new => continue,
                 (None, row) => inserted.push((index, at, row)),

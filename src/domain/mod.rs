@@ -12,6 +12,7 @@ mod space;
 pub mod text;
 pub mod time;
 mod variable;
+mod zone;
 
 pub use batch::Batch;
 pub use checks::{Checks, FieldError, LARGEST_NUMBER, escape, parse_at};
@@ -23,3 +24,4 @@ pub use paths::{InputScale, MAX_HORIZON, Paths};
 pub use sampler::{Sampler, Source};
 pub use space::{Axis, Slab, Space};
 pub use variable::{Variable, VariableKind};
+pub use zone::Zone;

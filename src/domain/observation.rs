@@ -1,5 +1,6 @@
 //! One period's record.
 
+use super::time::Moment;
 use std::collections::BTreeMap;
 
 /// What is added to a series' name to name its flags in a row.
@@ -34,14 +35,30 @@ impl Cell {
 pub struct Observation {
     /// Milliseconds since the Unix epoch.
     pub at: Option<i64>,
+    /// How far the local clocks were ahead of UTC, if that is known.
+    pub offset: Option<i64>,
     /// One for each series, in the spec's order.
     pub cells: Vec<Cell>,
+}
+
+impl Observation {
+    pub fn new(moment: Option<Moment>, cells: Vec<Cell>) -> Self {
+        Self {
+            at: moment.map(Moment::instant),
+            offset: moment.and_then(|moment| moment.offset),
+            cells,
+        }
+    }
+
+    pub fn moment(&self) -> Option<Moment> {
+        self.at.map(|at| Moment::of_instant(at, self.offset))
+    }
 }
 
 /// A day that is known to differ, such as a closure.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct SpecialDay {
-    /// Milliseconds since the Unix epoch.
+    /// At midnight UTC, it stands for that date on the local clocks. Any other is an instant.
     pub start: i64,
     pub label: String,
 }

@@ -10,26 +10,69 @@ pub const WEEK: i64 = 7 * DAY;
 /// On average.
 pub const MONTH: i64 = DAY * 3044 / 100;
 
-/// Reads an ISO 8601 month, date or time. One with no zone is taken as UTC.
-pub fn parse(text: &str) -> Option<i64> {
-    // Without this, chrono reads 01-02-03 as a day in the year 1.
-    if !text.get(..4)?.bytes().all(|byte| byte.is_ascii_digit()) {
-        return None;
+/// A time, and what the clocks showed at it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Moment {
+    /// The clocks' reading, counted as if they were in UTC.
+    pub local: i64,
+    /// How far they were ahead of UTC. If that is not known, they are taken to be in UTC.
+    pub offset: Option<i64>,
+}
+
+impl Moment {
+    pub fn of_instant(instant: i64, offset: Option<i64>) -> Self {
+        Self { local: instant + offset.unwrap_or(0), offset }
     }
-    let naive = if text.len() <= "2024-03-01".len() {
-        let date = text.parse::<NaiveDate>().or_else(|_| format!("{text}-01").parse());
-        date.ok()?.and_time(NaiveTime::MIN)
-    } else {
-        let text = text.replacen(' ', "T", 1);
-        text.parse::<NaiveDateTime>()
-            .or_else(|_| text.parse::<DateTime<FixedOffset>>().map(|time| time.naive_utc()))
-            .or_else(|_| NaiveDateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M"))
-            .or_else(|_| {
-                DateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M%#z").map(|time| time.naive_utc())
-            })
-            .ok()?
-    };
-    Some(naive.and_utc().timestamp_millis())
+
+    pub fn instant(self) -> i64 {
+        self.local - self.offset.unwrap_or(0)
+    }
+
+    /// Reads an ISO 8601 month, date or time.
+    pub fn parse(text: &str) -> Option<Self> {
+        // Without this, chrono reads 01-02-03 as a day in the year 1.
+        if !text.get(..4)?.bytes().all(|byte| byte.is_ascii_digit()) {
+            return None;
+        }
+        let (local, offset) = if text.len() <= "2024-03-01".len() {
+            let date = text.parse::<NaiveDate>().or_else(|_| format!("{text}-01").parse());
+            (date.ok()?.and_time(NaiveTime::MIN), None)
+        } else {
+            let text = text.replacen(' ', "T", 1);
+            let zoned = |time: DateTime<FixedOffset>| {
+                (time.naive_local(), Some(i64::from(time.offset().local_minus_utc()) * SECOND))
+            };
+            let naive = |time| (time, None);
+            (text.parse().map(naive))
+                .or_else(|_| text.parse().map(zoned))
+                .or_else(|_| NaiveDateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M").map(naive))
+                .or_else(|_| DateTime::parse_from_str(&text, "%Y-%m-%dT%H:%M%#z").map(zoned))
+                .ok()?
+        };
+        Some(Self { local: local.and_utc().timestamp_millis(), offset })
+    }
+
+    /// RFC 3339, with its offset. That form has no seconds of offset, which some clocks had long ago.
+    pub fn timestamp(self) -> String {
+        match self.offset.filter(|offset| *offset != 0 && offset % MINUTE == 0) {
+            None => timestamp(self.instant()),
+            Some(offset) => {
+                let (sign, minutes) = (if offset < 0 { '-' } else { '+' }, offset.abs() / MINUTE);
+                let local = timestamp(self.local);
+                format!(
+                    "{}{sign}{:02}:{:02}",
+                    local.trim_end_matches('Z'),
+                    minutes / 60,
+                    minutes % 60
+                )
+            }
+        }
+    }
+
+    /// The date alone at local midnight, otherwise the timestamp.
+    pub fn shortest(self) -> String {
+        if self.local % DAY == 0 { shortest(self.local) } else { self.timestamp() }
+    }
 }
 
 /// RFC 3339, in UTC.
@@ -57,7 +100,10 @@ mod tests {
             ("2024-03-01T08:30:15.250Z", "2024-03-01T08:30:15.250Z"),
             ("2024-03-01T00:30:00+02:00", "2024-02-29T22:30:00Z"),
         ] {
-            assert_eq!(parse(text).map(shortest).as_deref(), Some(expected));
+            assert_eq!(
+                Moment::parse(text).map(|at| shortest(at.instant())).as_deref(),
+                Some(expected)
+            );
         }
     }
 
@@ -66,7 +112,7 @@ mod tests {
         for text in
             ["01-02-03", "03/01/2024", "2023-02-29", "2024", "12.5", "", "éé", "2024-03-01T25:00"]
         {
-            assert_eq!(parse(text), None, "{text}");
+            assert_eq!(Moment::parse(text), None, "{text}");
         }
     }
 }

@@ -1,5 +1,6 @@
 //! What is believed about the coming periods. Optimizers know nothing else of the input model.
 
+use crate::math::interrupt;
 use crate::math::order::sort_by_number;
 use std::sync::Arc;
 
@@ -166,6 +167,7 @@ impl Belief {
         let picks = systematic(&self.weights(), count.div_ceil(group_size), rng);
         let mut path = Vec::new();
         for index in 0..count {
+            interrupt::check();
             path.clear();
             self.scenarios.generate(
                 self.components[picks[index / group_size]].draw,

@@ -3,7 +3,9 @@
 use super::data::LookBack;
 use super::family::{FamilyName, Knowledge, Parametrization, PriorSpec, Support};
 use super::hmm::MAX_REGIMES;
-use crate::domain::{CENSORED, Cell, Checks, EXPOSURE, LARGEST_NUMBER, escape};
+use crate::domain::{
+    CENSORED, Cell, Checks, EXPOSURE, LARGEST_NUMBER, Zone, escape, text::excerpt,
+};
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
@@ -43,6 +45,10 @@ pub struct InputSpec {
     /// How many of the latest periods the model is fitted to. The store keeps them all.
     #[serde(default = "default_window")]
     pub window: usize,
+    /// An IANA name, such as `Europe/Berlin`. Its clocks set the hours, days and special days, and times with no offset
+    /// are read on them. Without it, each row's own offset holds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_zone: Option<String>,
     /// Whether a period of the simulator, for which a regime holds, is the shortest season and not one row.
     #[serde(skip)]
     whole_seasons: bool,
@@ -138,6 +144,22 @@ pub enum Inference {
 }
 
 impl InputSpec {
+    pub fn zone(&self) -> Zone {
+        self.time_zone.as_deref().and_then(Zone::named).unwrap_or_default()
+    }
+
+    /// About how many numbers describe one regime, and how they come about.
+    pub fn regime_size(&self) -> (usize, &'static str) {
+        let series = self.series.len();
+        match self.order {
+            Some(order) => (series * series * (order + 1), "series² × (order + 1)"),
+            None if self.all_families(|family| family == FamilyName::Poisson) => {
+                (series * self.longest_season(), "series × season")
+            }
+            None => (2 * series, "series × 2"),
+        }
+    }
+
     pub fn family_of(&self, series: usize) -> FamilyName {
         match &self.family {
             Families::All(family) => *family,
@@ -208,6 +230,10 @@ impl InputSpec {
             "/input/season",
             "a seasonal model takes no prior of the mean or the sd, and no fixed sd",
         );
+    }
+
+    pub fn admits_negative_values(&self) -> bool {
+        self.all_families(|family| family.profile().support == Support::Real)
     }
 
     pub fn has_auto_family(&self) -> bool {
@@ -291,6 +317,12 @@ impl InputSpec {
     pub fn complete(&mut self, checks: &mut Checks) {
         self.complete_families(checks);
         self.check_season(checks);
+        if let Some(name) = self.time_zone.as_ref().filter(|_| !self.zone().is_named()) {
+            let likeness = |known: &&str| (1e3 * strsim::jaro(known, &excerpt(name))) as u32;
+            let nearest = Zone::names().into_iter().max_by_key(likeness).unwrap_or_default();
+            let advice = format!("must be an IANA name, such as `{nearest}`");
+            checks.fail("/input/time_zone", advice);
+        }
         checks.require(
             (1..=MAX_SERIES).contains(&self.series.len()),
             "/input/series",

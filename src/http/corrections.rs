@@ -109,7 +109,7 @@ pub async fn list_corrections(
                     ..
                 }| {
         let row = |cells: Vec<Cell>| {
-            ingest::to_json(&[Observation { at, cells }], &spec.input.series).pop()
+            ingest::to_json(&[Observation { at, offset: None, cells }], &spec.input).pop()
         };
         CorrectionView {
             row: position + 1,

@@ -8,10 +8,10 @@ use utoipa::ToSchema;
 use super::App;
 use super::error::ApiResult;
 use super::extract::{Name, Named, Params};
-use super::observations::format_of;
+use super::reading::{DryRun, Preview, TableOptions, Turn, format_of, options_of, rehearse};
 use crate::domain::time;
-use crate::ingest::events;
 use crate::ingest::events::{LogOptions, Stored};
+use crate::ingest::{Reading, events};
 
 #[derive(Serialize, ToSchema)]
 #[schema(examples(json!({
@@ -35,14 +35,20 @@ pub struct LogReceipt {
     unlogged_restocks: u64,
     /// A table's columns that are no part of an event.
     ignored_columns: Vec<String>,
+    /// How a table was read, and what was left out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    read: Option<Reading>,
+    /// Present if nothing was stored; the counts then say what would have been.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    dry_run: Option<Preview>,
 }
 
 /// Append a bike rack's event log
 ///
 /// Each event has its time `at`, its kind `event` (`pickup`, `return`, `restock`, or `level` for a reading) and the
 /// `level` after it. Each slot of time that the log finishes becomes a dated row of counts and exposures. All rows are
-/// stored or none. A log may be sent again, also after it has grown.
-#[utoipa::path(post, path = "/v1/problems/{name}/events", tag = "observations", params(Name, LogOptions),
+/// stored or none. A log may be sent again, also after it has grown. A table is read as one of observations is.
+#[utoipa::path(post, path = "/v1/problems/{name}/events", tag = "observations", params(Name, LogOptions, DryRun, TableOptions),
     request_body(content(
         (Value = "application/json", example = json!({"events": [
             {"at": "2024-03-01T08:10:00Z", "event": "pickup", "level": 0},
@@ -63,9 +69,11 @@ pub async fn append_events(
     State(app): State<App>,
     Named(problem): Named,
     Params(options): Params<LogOptions>,
+    Params(query): Params<Vec<(String, String)>>,
     headers: HeaderMap,
     body: Bytes,
 ) -> ApiResult<Json<LogReceipt>> {
+    let (reading, is_dry_run) = options_of(&query, &LogOptions::NAMES)?;
     let format = format_of(&headers, &body)?;
     // Of two first logs, the second must see where the first has put the slots.
     let _deriving = problem.deriving.lock().await;
@@ -77,12 +85,19 @@ pub async fn append_events(
         [opening.first(), opening.get(1), closing.first()].map(|row| row?.at);
     let stored = Stored { count, first, second, last };
     let now = Utc::now().timestamp_millis();
-    let derived = tokio::task::block_in_place(|| {
-        events::derive(&snapshot.spec, &stored, &options, (format, &body), now)
+    let mut turn = Turn::take().await;
+    let derived = turn.read(|| {
+        events::derive(&snapshot.spec, &stored, (&options, &reading), (format, &body), now)
     })?;
+    turn.keep_for(&derived.batch);
     drop(body);
 
-    let appended = app.append(problem.clone(), derived.batch, None).await?;
+    let (appended, dry_run) = if is_dry_run {
+        let (appended, preview) = rehearse(&app, &problem, derived.batch).await?;
+        (appended, Some(preview))
+    } else {
+        (app.append(problem.clone(), derived.batch, None).await?, None)
+    };
     Ok(Json(LogReceipt {
         accepted: appended.accepted,
         observations: appended.basis.observations,
@@ -92,5 +107,7 @@ pub async fn append_events(
         resume_from: time::timestamp(derived.resume_from),
         unlogged_restocks: derived.unlogged_restocks,
         ignored_columns: derived.ignored_columns,
+        read: derived.reading,
+        dry_run,
     }))
 }

@@ -124,9 +124,10 @@ impl Table {
     ) -> Result<Vec<(u64, Value)>, StoreError> {
         Ok(match self {
             Self::Observations => {
+                let zone = spec.input.zone();
                 let show = |row: Observation| {
                     let cells = row.cells.iter().map(|cell| json!({"value": cell.value, "censored": cell.censored, "exposure": cell.exposure}));
-                    json!({"at": row.at.map(time::shortest), "cells": cells.collect::<Value>()})
+                    json!({"at": row.at.map(|at| zone.listed(at).shortest()), "cells": cells.collect::<Value>()})
                 };
                 (after + 1..)
                     .zip(

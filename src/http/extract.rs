@@ -60,8 +60,13 @@ impl FromRequest<App> for Document {
     type Rejection = ApiError;
 
     async fn from_request(request: Request, app: &App) -> ApiResult<Self> {
-        let body = Bytes::from_request(request, app).await?;
-        serde_json::from_slice(crate::ingest::without_bom(&body))
+        Self::parse(&Bytes::from_request(request, app).await?)
+    }
+}
+
+impl Document {
+    pub fn parse(body: &[u8]) -> ApiResult<Self> {
+        serde_json::from_slice(&crate::ingest::json_bytes(body))
             .map(Self)
             .map_err(|error| unreadable(&error))
     }

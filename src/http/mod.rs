@@ -1,5 +1,6 @@
 //! The routes. Each is registered once, which gives both its handler and its place in the OpenAPI document.
 
+mod connections;
 mod corrections;
 mod dashboard;
 mod decisions;
@@ -16,6 +17,7 @@ mod observations;
 mod openapi;
 mod paging;
 mod problems;
+mod reading;
 mod reference;
 mod report;
 mod special_days;
@@ -25,6 +27,7 @@ mod stream;
 use std::sync::Arc;
 
 use axum::{Router, middleware};
+pub use connections::serve;
 pub use layers::Settings;
 use utoipa_axum::{router::OpenApiRouter, routes};
 

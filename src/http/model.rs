@@ -9,7 +9,7 @@ use super::App;
 use super::decisions::not_yet;
 use super::error::{ApiError, ApiResult};
 use super::extract::{Name, Named, Params};
-use crate::domain::{MAX_HORIZON, time};
+use crate::domain::MAX_HORIZON;
 use crate::forecast::Model;
 use crate::stage::Forecast;
 
@@ -69,9 +69,13 @@ pub async fn get_model(
         .split_off(probabilities.len().saturating_sub(query.rows.unwrap_or(usize::MAX)));
     let positions = end - shown.len() as u64..end;
     let stored = app.store.observations(problem.id, positions.clone()).await?;
-    let rows = positions.zip(stored).zip(shown).map(|((position, row), probabilities)| {
-        RowRegimes { row: position + 1, at: row.at.map(time::shortest), probabilities }
-    });
+    let zone = problem.snapshot().spec.input.zone();
+    let rows =
+        positions.zip(stored).zip(shown).map(|((position, row), probabilities)| RowRegimes {
+            row: position + 1,
+            at: row.at.map(|at| zone.listed(at).shortest()),
+            probabilities,
+        });
     Ok(Json(ServedModel { body, rows: rows.collect() }))
 }
 

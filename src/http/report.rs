@@ -15,6 +15,8 @@ use crate::jobs::Report;
 
 /// How many characters of each end of a long error are kept. A traceback has its cause at either.
 const ERROR_END_LENGTH: usize = 1000;
+/// Twice the values of the most outputs and replications that a spec can have. Once parsed, each takes about 100 bytes.
+const MAX_VALUES: usize = 2_000_000;
 
 /// Either `outputs` or `error`. Other fields are ignored.
 #[derive(Deserialize, ToSchema)]
@@ -33,6 +35,12 @@ pub struct JobResult {
 /// Fails only if the body is not JSON at all. Other faults are the simulator's, so the job's stage must hear of them.
 pub fn read(id: JobId, body: &[u8]) -> ApiResult<Report> {
     let body = without_bom(body);
+    if body.iter().filter(|byte| matches!(byte, b',' | b'[' | b'{')).nth(MAX_VALUES).is_some() {
+        let reason = format!(
+            "outputs × replications must be at most {MAX_VALUES}; send only the outputs that the spec uses"
+        );
+        return Ok(Report::Malformed(reason));
+    }
     let error = match serde_json::from_slice(body) {
         Ok(document) => return Ok(interpret(id, &document)),
         Err(error) => error,

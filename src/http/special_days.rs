@@ -2,17 +2,24 @@
 
 use std::collections::BTreeMap;
 
-use axum::{Json, extract::State, http::StatusCode};
-use serde::Serialize;
+use axum::{
+    Json,
+    body::Bytes,
+    extract::State,
+    http::{HeaderMap, StatusCode},
+};
+use chrono::Utc;
+use serde::{Serialize, de::IgnoredAny};
 use utoipa::ToSchema;
 
 use super::App;
 use super::error::{ApiError, ApiResult};
 use super::extract::{Document, Name, Named, Params};
 use super::paging::Page;
+use super::reading::{TableOptions, Turn, format_of, options_of};
 use crate::domain;
 use crate::domain::{Checks, FieldError, escape, parse_at, time};
-use crate::ingest::special_days;
+use crate::ingest::{Format, Reading, special_days};
 use crate::store::DayChanges;
 
 #[derive(Serialize, ToSchema)]
@@ -33,6 +40,15 @@ pub struct SpecialDay {
 pub struct Marked {
     /// A decision of this revision or a later one knows of these days.
     revision: u64,
+    /// How a table was read, and what was left out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    read: Option<Reading>,
+}
+
+/// JSON comes under any type, and is taken to be meant wherever it could be.
+fn is_table(headers: &HeaderMap, body: &[u8]) -> bool {
+    format_of(headers, body).is_ok_and(|format| format == Format::Table)
+        && serde_json::from_slice::<IgnoredAny>(body).is_err()
 }
 
 fn read(body: &serde_json::Value) -> Result<DayChanges, Vec<FieldError>> {
@@ -55,9 +71,12 @@ fn read(body: &serde_json::Value) -> Result<DayChanges, Vec<FieldError>> {
 ///
 /// The body maps dates, past or coming, to labels; `null` unmarks a day, and days that are not named stay as they are.
 /// `closed` means no demand, and the effect of any other label is learnt from its past days. A change is on disk before
-/// the answer, and starts a stage.
-#[utoipa::path(patch, path = "/v1/problems/{name}/special-days", tag = "observations", params(Name),
-    request_body(content = Object, example = json!({"2025-12-25": "closed", "2025-11-28": "promotion"})),
+/// the answer, and starts a stage. The body may also be a table of dates and labels.
+#[utoipa::path(patch, path = "/v1/problems/{name}/special-days", tag = "observations", params(Name, TableOptions),
+    request_body(content(
+        (Object = "application/json", example = json!({"2025-12-25": "closed", "2025-11-28": "promotion"})),
+        (String = "text/csv", example = "date,label\n2025-12-25,closed\n"),
+    )),
     responses(
         (status = 200, description = "Stored.", body = Marked),
         (status = 422, description = "A date or a label is not valid, or the problem's rows have no dates."),
@@ -66,11 +85,30 @@ fn read(body: &serde_json::Value) -> Result<DayChanges, Vec<FieldError>> {
 pub async fn mark_special_days(
     State(app): State<App>,
     Named(problem): Named,
-    Document(body): Document,
+    Params(query): Params<Vec<(String, String)>>,
+    headers: HeaderMap,
+    body: Bytes,
 ) -> ApiResult<Json<Marked>> {
-    let changes = read(&body)
-        .map_err(|errors| ApiError::fields("The special days were not stored", errors))?;
-    Ok(Json(Marked { revision: app.mark_days(problem, changes).await?.revision }))
+    let (changes, read) = if is_table(&headers, &body) {
+        let (options, is_dry_run) = options_of(&query, &[])?;
+        if is_dry_run || options.sum_by.is_some() {
+            return Err(ApiError::new(
+                StatusCode::BAD_REQUEST,
+                "Special days take neither `dry_run` nor `sum_by`.",
+            ));
+        }
+        let now = Utc::now().timestamp_millis();
+        let (days, reading) =
+            Turn::for_body(&body).await.read(|| special_days::read(&body, &options, now))?;
+        (
+            DayChanges::Set(days.into_iter().map(|day| (day.start, Some(day.label))).collect()),
+            Some(reading),
+        )
+    } else {
+        let refusal = |errors| ApiError::fields("The special days were not stored", errors);
+        (read(&Document::parse(&body)?.0).map_err(refusal)?, None)
+    };
+    Ok(Json(Marked { revision: app.mark_days(problem, changes).await?.revision, read }))
 }
 
 /// List the special days

@@ -8,7 +8,8 @@ use utoipa::ToSchema;
 
 use super::row::Field;
 use crate::domain::{
-    Action, Cell, Checks, Corrections, Edit, FieldError, Observation, Target, parse_at, time,
+    Action, Cell, Checks, Corrections, Edit, FieldError, Observation, Target, Zone, parse_at,
+    time::Moment,
 };
 use crate::spec::Spec;
 
@@ -51,7 +52,7 @@ impl CorrectionRequest {
             "/reason",
             format!("must have at most {MAX_REASON_CHARACTERS} characters"),
         );
-        let (mut edits, mut targets) = (Vec::new(), HashSet::new());
+        let (mut edits, mut targets, zone) = (Vec::new(), HashSet::new(), spec.input.zone());
         for (list, action, entries) in [
             ("insert", Action::Insert, insert),
             ("correct", Action::Correct, correct),
@@ -59,14 +60,12 @@ impl CorrectionRequest {
         ] {
             for (index, entry) in entries.iter().enumerate().take(MAX_EDITS) {
                 let pointer = format!("/{list}/{index}");
-                match read_entry(spec, action, entry) {
+                match read_entry(spec, &zone, (pointer.clone(), action), entry) {
                     // Several undated rows may go before the same one.
-                    Ok((target @ Target::Position(_), cells)) if action == Action::Insert => {
-                        edits.push(Edit { pointer, action, target, cells })
+                    Ok(edit @ Edit { target: Target::Position(_), action: Action::Insert, .. }) => {
+                        edits.push(edit)
                     }
-                    Ok((target, cells)) if targets.insert(target) => {
-                        edits.push(Edit { pointer, action, target, cells })
-                    }
+                    Ok(edit) if targets.insert(edit.target) => edits.push(edit),
                     Ok(_) => checks
                         .fail(&pointer, "this row is named twice in the request; name it once"),
                     Err(cause) => checks.fail(&pointer, cause),
@@ -79,11 +78,12 @@ impl CorrectionRequest {
 
 fn read_entry(
     spec: &Spec,
-    action: Action,
+    zone: &Zone,
+    (pointer, action): (String, Action),
     entry: &Map<String, Value>,
-) -> Result<(Target, Vec<Option<Cell>>), String> {
+) -> Result<Edit, String> {
     let series = &spec.input.series;
-    let mut row = Observation { at: None, cells: vec![Cell::MISSING; series.len()] };
+    let mut row = Observation { at: None, offset: None, cells: vec![Cell::MISSING; series.len()] };
     let (mut position, mut is_valued, mut is_flagged) =
         (None, vec![false; series.len()], vec![false; series.len()]);
     for (name, value) in entry {
@@ -103,12 +103,11 @@ fn read_entry(
                 ));
             }
             (Some(Field::At), _) => {
-                row.at = Some(
-                    value
-                        .as_str()
-                        .and_then(time::parse)
-                        .ok_or("`at` must be an ISO 8601 date, as in 2024-03-01")?,
-                )
+                let written = value
+                    .as_str()
+                    .and_then(Moment::parse)
+                    .ok_or("`at` must be an ISO 8601 date, as in 2024-03-01")?;
+                row = Observation::new(Some(zone.place(written, None)), row.cells);
             }
             (
                 Some(
@@ -128,9 +127,7 @@ fn read_entry(
         }
     }
     for (index, name) in series.iter().enumerate() {
-        spec.input
-            .check_cell(index, &row.cells[index])
-            .map_err(|cause| format!("`{name}`: {cause}"))?;
+        spec.check_cell(index, &row.cells[index]).map_err(|cause| format!("`{name}`: {cause}"))?;
         if is_flagged[index] && !is_valued[index] {
             return Err(format!("a flag of `{name}` comes with its value; give that too"));
         }
@@ -148,12 +145,11 @@ fn read_entry(
         (None, Some(position)) => Target::Position(position),
         _ => return Err("name the row by either `at` or `row`".to_owned()),
     };
-    Ok((
-        target,
-        row.cells
-            .into_iter()
-            .zip(is_valued)
-            .map(|(cell, is_valued)| is_valued.then_some(cell))
-            .collect(),
-    ))
+    let cells = row
+        .cells
+        .into_iter()
+        .zip(is_valued)
+        .map(|(cell, is_valued)| is_valued.then_some(cell))
+        .collect();
+    Ok(Edit { pointer, action, target, offset: row.offset, cells })
 }

@@ -4,15 +4,20 @@ use std::{borrow::Cow, collections::HashMap, fmt};
 
 use serde::{
     Deserialize, Deserializer,
-    de::{MapAccess, Visitor},
+    de::{Error, IgnoredAny, MapAccess, Visitor},
 };
 use serde_json::value::RawValue;
 
 use super::row::Field;
-use super::sheet::{Grid, Reading, Table};
+use super::sheet::{self, DATE_HEADERS, Grid, MAX_ROWS, Reading, Table};
 use super::upload::{Builder, Upload};
 use crate::domain::text::{excerpt, listed};
 use crate::domain::{Fault, Place, Rejection};
+
+/// As for a state that is sent alone.
+const MAX_STATE_BYTES: usize = 2 << 20;
+/// As many as a sheet has columns.
+const MAX_MEMBERS: usize = 16_384;
 
 /// Reads `{"observations": [row, ...]}` with or without a `state`, a bare array, or one row.
 pub fn read(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
@@ -42,10 +47,15 @@ pub fn read(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
             }
         };
     if let Some(state) = state.filter(|state| state.get() != "null") {
+        if state.get().len() > MAX_STATE_BYTES {
+            return Err(Rejection::Unreadable(format!(
+                "The state is larger than {} MiB.",
+                MAX_STATE_BYTES >> 20
+            )));
+        }
         rows.set_state(&serde_json::from_str(state.get()).map_err(unreadable)?)?;
     }
-    let elements: Vec<&RawValue> = serde_json::from_str(elements.get()).map_err(unreadable)?;
-    for (index, element) in elements.into_iter().enumerate() {
+    for (index, element) in self::elements(elements.get())?.into_iter().enumerate() {
         read_row(element.get(), Place::Element { array, index }, &mut rows)?;
     }
     rows.finish(Vec::new())
@@ -65,15 +75,34 @@ pub fn is_lines(text: &str) -> bool {
         .is_some_and(|(first, _)| serde_json::from_str::<Members>(first).is_ok())
 }
 
-/// JSON Lines as a table, with a column for each name in any line.
-pub fn lines_as_table(text: &str) -> Result<Table, Rejection> {
+/// Whether the rows name their dates as a frame's export does, and not `at`.
+pub fn is_export(text: &str, is_lines: bool, series: &[String]) -> bool {
+    let rows = if is_lines { Some(text) } else { text.trim_start().strip_prefix('[') };
+    let first = rows.and_then(|rows| {
+        serde_json::Deserializer::from_str(rows).into_iter::<Members>().next()?.ok()
+    });
+    let names = || first.iter().flat_map(|members| &members.0).map(|(name, _)| name);
+    let is_date =
+        |name: &String| DATE_HEADERS.contains(&&*name.to_lowercase()) && !series.contains(name);
+    names().all(|name| name != "at") && names().any(is_date)
+}
+
+/// JSON Lines, or an array of rows, as a table with a column for each name in any row.
+pub fn as_table(text: &str, is_lines: bool) -> Result<Table, Rejection> {
+    let rows: Vec<(u32, &str)> = match is_lines {
+        true => (1..)
+            .zip(text.lines())
+            .filter(|(_, row)| !row.trim().is_empty())
+            .take(MAX_ROWS)
+            .collect(),
+        false => (1..).zip(elements(text)?).map(|(number, row)| (number, row.get())).collect(),
+    };
     let objects = || {
-        (1..).zip(text.lines()).filter(|(_, row)| !row.trim().is_empty()).map(|(line, row)| {
-            let members = serde_json::from_str::<Members>(row);
+        rows.iter().map(|&(line, row)| {
             let refusal = |error| {
                 Rejection::Unreadable(format!("Line {line} is not a JSON object: {error}."))
             };
-            members.map(|members| (line, members.0)).map_err(refusal)
+            serde_json::from_str::<Members>(row).map(|members| (line, members.0)).map_err(refusal)
         })
     };
     let (mut grid, mut columns) = (Grid::default(), HashMap::new());
@@ -100,6 +129,14 @@ pub fn lines_as_table(text: &str) -> Result<Table, Rejection> {
         }
     }
     Ok(Table::under_first_row(grid, Reading { format: "json_lines", ..Reading::default() }))
+}
+
+/// An array's elements, which are counted before any is held.
+pub fn elements(array: &str) -> Result<Vec<&RawValue>, Rejection> {
+    if serde_json::from_str::<Vec<IgnoredAny>>(array).map_err(unreadable)?.len() > MAX_ROWS {
+        return Err(sheet::Error::too_many_values().into());
+    }
+    serde_json::from_str(array).map_err(unreadable)
 }
 
 /// The lines that are not blank.
@@ -161,7 +198,7 @@ fn text_of(field: Field, value: &RawValue) -> Result<Cow<'_, str>, String> {
 }
 
 /// An object's members in order. Unlike a map, it keeps a name that is given twice.
-struct Members<'a>(Vec<(String, &'a RawValue)>);
+pub struct Members<'a>(pub Vec<(String, &'a RawValue)>);
 
 impl<'de> Deserialize<'de> for Members<'de> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -178,6 +215,9 @@ impl<'de> Visitor<'de> for Members<'de> {
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
         while let Some(member) = map.next_entry()? {
+            if self.0.len() == MAX_MEMBERS {
+                return Err(A::Error::custom(format!("it has more than {MAX_MEMBERS} fields")));
+            }
             self.0.push(member);
         }
         Ok(self)

@@ -7,6 +7,7 @@ pub mod preview;
 mod row;
 mod sheet;
 pub mod special_days;
+mod sums;
 mod table;
 mod upload;
 
@@ -24,7 +25,7 @@ use crate::spec::Spec;
 pub enum Format {
     Json,
     JsonLines,
-    /// Delimited text or a workbook.
+    /// Delimited text, a workbook, or an archive of any format.
     Table,
 }
 
@@ -45,6 +46,10 @@ impl Format {
             | "application/octet-stream"
             | "application/x-www-form-urlencoded"
             | "application/zip"
+            | "application/x-zip-compressed"
+            | "application/gzip"
+            | "application/x-gzip"
+            | "application/vnd.oasis.opendocument.spreadsheet"
             | "application/vnd.ms-excel"
             | "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet" => Self::Table,
             other if other.starts_with("text/") => Self::Table,
@@ -53,7 +58,7 @@ impl Format {
         // The ASCII signs of the start, which are the same in every encoding that is read.
         let start: Vec<u8> = body.iter().copied().filter(u8::is_ascii_graphic).take(2).collect();
         Some(match (declared, &start[..]) {
-            _ if sheet::is_workbook(body) => Self::Table,
+            _ if may_unpack(body) => Self::Table,
             (Self::Table, [b'{', ..] | [b'[', b'{' | b']']) => Self::Json,
             _ => declared,
         })
@@ -73,18 +78,47 @@ pub fn read_with(
     options: &Options,
     now: i64,
 ) -> Result<Upload, Rejection> {
+    let (format, body) = unpacked(format, body)?;
     if format == Format::Table {
-        return table::read(spec, options, now, |names| Ok(sheet::open(body, options, names)?));
+        return table::read(spec, options, now, &|names| Ok(sheet::open(&body, options, names)?));
     }
-    let text = text_of(body)?;
+    let text = text_of(&body)?;
+    let is_lines = format == Format::JsonLines || json::is_lines(&text);
+    let has_options = *options != Options::default();
+    if (is_lines && has_options) || json::is_export(&text, is_lines, &spec.input.series) {
+        return table::read(spec, options, now, &|_| json::as_table(&text, is_lines));
+    }
     let rows = upload::Builder::new(spec, now);
-    match (format == Format::JsonLines || json::is_lines(&text), *options == Options::default()) {
-        (false, true) => json::read(&text, rows),
-        (true, true) => json::read_lines(&text, rows),
-        (true, false) => table::read(spec, options, now, |_| json::lines_as_table(&text)),
-        (false, false) => Err(Rejection::Unreadable(
-            "The options for reading apply to tables and JSON Lines, and this body is JSON. Leave them out.".into(),
-        )),
+    match (is_lines, has_options) {
+        (true, _) => json::read_lines(&text, rows),
+        (false, false) => json::read(&text, rows),
+        (false, true) => Err(options_for_json()),
+    }
+}
+
+fn options_for_json() -> Rejection {
+    Rejection::Unreadable("The options for reading apply to tables and JSON Lines, and this body is JSON. Leave them out.".into())
+}
+
+/// Whether a small body may hold a large table.
+pub fn may_unpack(body: &[u8]) -> bool {
+    sheet::is_packed(body) || sheet::is_workbook(body)
+}
+
+fn unpacked(format: Format, body: &[u8]) -> Result<(Format, Cow<'_, [u8]>), Rejection> {
+    Ok(match sheet::unpack(body)? {
+        Cow::Owned(file) => (Format::of("", &file).unwrap_or(format), file.into()),
+        same => (format, same),
+    })
+}
+
+/// A JSON document in UTF-8, also if Windows wrote it in UTF-16.
+pub fn json_bytes(body: &[u8]) -> Cow<'_, [u8]> {
+    match sheet::decode(body, None) {
+        Ok((text, encoding)) if !encoding.is_ascii_compatible() => {
+            text.into_owned().into_bytes().into()
+        }
+        _ => without_bom(body).into(),
     }
 }
 

@@ -3,7 +3,8 @@
 use serde_json::{Map, Value};
 
 use crate::domain::text::excerpt;
-use crate::domain::{CENSORED, EXPOSURE, Observation, time};
+use crate::domain::{CENSORED, EXPOSURE, Observation, time, time::Moment};
+use crate::forecast::InputSpec;
 
 /// What a name in a row stands for. The index is that of a series.
 #[derive(Clone, Copy, PartialEq)]
@@ -35,7 +36,8 @@ impl Field {
             Self::At => {
                 let expected =
                     "an ISO 8601 date; write it as in 2024-03-01 or 2024-03-01T08:00:00Z";
-                row.at = Some(time::parse(text).ok_or_else(|| refusal(expected))?);
+                let written = Moment::parse(text).ok_or_else(|| refusal(expected))?;
+                (row.at, row.offset) = (Some(written.instant()), written.offset);
             }
             Self::Value(series) => {
                 let expected = "a finite number; a missing value is null or an empty cell";
@@ -58,9 +60,11 @@ impl Field {
 }
 
 /// Rows in the form in which they may be sent. Times are plain dates if all of them are at midnight.
-pub fn to_json(rows: &[Observation], series: &[String]) -> Vec<Map<String, Value>> {
-    let daily = rows.iter().filter_map(|row| row.at).all(|at| at % time::DAY == 0);
-    let format = if daily { time::shortest } else { time::timestamp };
+pub fn to_json(rows: &[Observation], input: &InputSpec) -> Vec<Map<String, Value>> {
+    let (zone, series) = (input.zone(), &input.series);
+    let daily =
+        rows.iter().filter_map(|row| row.at).all(|at| zone.listed(at).local % time::DAY == 0);
+    let format = |at| if daily { Moment::shortest } else { Moment::timestamp }(zone.listed(at));
     let flatten = |row: &Observation| {
         let mut fields = Map::new();
         fields.extend(row.at.map(|at| ("at".to_owned(), format(at).into())));

@@ -2,23 +2,27 @@
 
 use std::collections::BTreeMap;
 
-use super::without_bom;
+use super::sheet::{self, Kind, Options, Reading, Request, Wanted};
+use super::table::year_of;
 use crate::domain::text::excerpt;
-use crate::domain::{SpecialDay, time};
+use crate::domain::{Place, Rejection, SpecialDay, time::Moment};
 
 const MAX_LABEL: usize = 40;
+/// The headers under which labels are looked for, in order of preference.
+const LABEL_HEADERS: [&str; 7] = ["label", "type", "kind", "event", "holiday", "name", "reason"];
 
 /// The start of a day. A time with a zone names a day that does not start at midnight UTC.
 pub fn day(text: &str) -> Result<i64, String> {
-    time::parse(text).filter(|_| text.len() > "2024-12".len()).ok_or_else(|| {
-        format!("`{}` is not an ISO 8601 date; write it as in 2024-12-25", excerpt(text))
-    })
+    Moment::parse(text).map(Moment::instant).filter(|_| text.len() > "2024-12".len()).ok_or_else(
+        || format!("`{}` is not an ISO 8601 date; write it as in 2024-12-25", excerpt(text)),
+    )
 }
 
-/// In lower case, so that `Closed` and `closed` are one label.
+/// In lower case and with plain, single spaces, so that `Closed` and `closed` are one label.
 pub fn label(text: &str) -> Result<String, String> {
-    let text = text.trim();
-    if (1..=MAX_LABEL).contains(&text.chars().count()) && !text.contains(char::is_control) {
+    let has_controls = text.trim().contains(char::is_control);
+    let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    if (1..=MAX_LABEL).contains(&text.chars().count()) && !has_controls {
         Ok(text.to_lowercase())
     } else {
         Err(format!(
@@ -27,28 +31,39 @@ pub fn label(text: &str) -> Result<String, String> {
     }
 }
 
-/// Reads CSV lines of a date and a label, with or without a header.
-pub fn read(body: &[u8]) -> Result<Vec<SpecialDay>, String> {
-    let mut reader = csv::ReaderBuilder::new()
-        .has_headers(false)
-        .flexible(true)
-        .trim(csv::Trim::All)
-        .from_reader(without_bom(body));
+/// Reads a table of dates and labels, with or without a header.
+pub fn read(
+    body: &[u8],
+    options: &Options,
+    now: i64,
+) -> Result<(Vec<SpecialDay>, Reading), Rejection> {
+    let table = sheet::open(body, options, &[&["date"][..], &LABEL_HEADERS].concat())?;
+    let table = sheet::name_columns(table, &["date", "label"])?;
+    let header: Vec<&str> = table.header().filled().collect();
+    let mut options = options.clone();
+    options.prefer("label", &LABEL_HEADERS, |name| table.has_column(name));
+    options.prefer("label", header.get(1..).unwrap_or_default(), |_| header.len() == 2);
+    let wanted = &[Wanted { name: "label".into(), kind: Kind::Label }];
+    let request = Request {
+        wanted,
+        has_periods: false,
+        this_year: year_of(now),
+        place: &|written, _| written,
+    };
+    let sheet = sheet::read(table, &options, &request)?;
     let mut days = BTreeMap::new();
-    for (index, record) in reader.records().enumerate() {
-        let record = record.map_err(|error| error.to_string())?;
-        let line = record.position().map_or(0, csv::Position::line);
-        let at_line = |detail: String| format!("line {line}: {detail}");
-        let (2, Some(date), Some(name)) = (record.len(), record.get(0), record.get(1)) else {
-            return Err(at_line("write a date and a label, as in 2024-12-25,closed".into()));
-        };
-        if index == 0 && !date.contains(|letter: char| letter.is_ascii_digit()) {
-            continue;
-        }
-        let (start, name) = (day(date).map_err(at_line)?, label(name).map_err(at_line)?);
-        if days.insert(start, name.clone()).is_some_and(|earlier| earlier != name) {
-            return Err(at_line(format!("{date} has two labels; keep one")));
+    for record in &sheet.records {
+        let place = Place::Line { index: record.index, line: record.line.into() };
+        let refusal = |detail| Rejection::Invalid(vec![place.fault(None, detail)]);
+        let name = label(record.values[0].map_or("", |index| &sheet.labels[index as usize]))
+            .map_err(refusal)?;
+        let Some(at) = record.at else { continue };
+        if days.insert(at.instant(), name.clone()).is_some_and(|earlier| earlier != name) {
+            return Err(refusal(format!("{} has two labels; keep one", at.shortest())));
         }
     }
-    Ok(days.into_iter().map(|(start, label)| SpecialDay { start, label }).collect())
+    Ok((
+        days.into_iter().map(|(start, label)| SpecialDay { start, label }).collect(),
+        sheet.reading,
+    ))
 }

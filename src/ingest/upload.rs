@@ -3,9 +3,9 @@
 use serde_json::{Map, Value};
 
 use super::row::Field;
-use super::sheet::Reading;
+use super::sheet::{self, MAX_ROWS, MAX_VALUES, Reading};
 use crate::domain::text::MAX_FAULTS;
-use crate::domain::{Batch, Cell, Fault, Observation, Place, Rejection, time};
+use crate::domain::{Batch, Cell, Fault, Observation, Place, Rejection, Zone, time};
 use crate::spec::Spec;
 
 /// A mistyped year would make every later row look late. This still admits a quarter that is dated by its end.
@@ -22,6 +22,7 @@ pub struct Upload {
 /// Collects a reader's rows and faults.
 pub struct Builder<'s> {
     spec: &'s Spec,
+    zone: Zone,
     now: i64,
     rows: Vec<(Place, Observation)>,
     repeats: u64,
@@ -31,7 +32,15 @@ pub struct Builder<'s> {
 
 impl<'s> Builder<'s> {
     pub fn new(spec: &'s Spec, now: i64) -> Self {
-        Self { spec, now, rows: Vec::new(), repeats: 0, state: None, faults: Vec::new() }
+        Self {
+            spec,
+            zone: spec.input.zone(),
+            now,
+            rows: Vec::new(),
+            repeats: 0,
+            state: None,
+            faults: Vec::new(),
+        }
     }
 
     pub fn series(&self) -> &'s [String] {
@@ -63,20 +72,28 @@ impl<'s> Builder<'s> {
         fields: impl Iterator<Item = (Field, &'t str, &'t str)>,
     ) -> Result<(), Rejection> {
         let faults_before = self.faults.len();
-        let mut row = Observation { at: None, cells: vec![Cell::MISSING; self.series().len()] };
+        let mut row = Observation::new(None, vec![Cell::MISSING; self.series().len()]);
         for (field, name, text) in fields {
             if let Err(detail) = field.set(&mut row, text) {
                 self.refuse(place.fault(Some(name), detail))?;
             }
         }
+        let earliest = self.rows.last().and_then(|(_, previous)| Some(previous.at? + 1));
+        let row = Observation::new(
+            row.moment().map(|written| self.zone.place(written, earliest)),
+            row.cells,
+        );
         if self.faults.len() == faults_before { self.push_row(place, row) } else { Ok(()) }
     }
 
     /// Adds a row if the spec admits its values, and its date may follow those before it.
     pub fn push_row(&mut self, place: Place, row: Observation) -> Result<(), Rejection> {
+        if self.rows.len() >= MAX_ROWS.min(MAX_VALUES / row.cells.len().max(1)) {
+            return Err(sheet::Error::too_many_values().into());
+        }
         let faults_before = self.faults.len();
         for (index, (name, cell)) in self.series().iter().zip(&row.cells).enumerate() {
-            if let Err(detail) = self.spec.input.check_cell(index, cell) {
+            if let Err(detail) = self.spec.check_cell(index, cell) {
                 self.refuse(place.fault(Some(name), detail))?;
             }
         }
@@ -92,10 +109,20 @@ impl<'s> Builder<'s> {
 
     /// Whether `row` repeats an earlier one exactly; an error if its date cannot follow those before it.
     fn is_repeat(&self, row: &Observation) -> Result<bool, String> {
+        let shown = |at| time::Moment::of_instant(at, row.offset).shortest();
+        // Where the clocks skip midnight, the day is there all the same.
+        if let Some(at) =
+            row.moment().filter(|at| !self.zone.showed(*at) && at.local % time::DAY != 0)
+        {
+            return Err(format!(
+                "the clocks of `time_zone` skip {}; remove the row, or give its time an offset",
+                at.timestamp()
+            ));
+        }
         match (row.at, self.rows.last().map(|(_, previous)| previous.at)) {
             (Some(at), _) if at > self.now + MAX_DAYS_AHEAD * time::DAY => Err(format!(
                 "{} is more than {MAX_DAYS_AHEAD} days in the future; check the year",
-                time::shortest(at)
+                shown(at)
             )),
             (Some(_), Some(None)) | (None, Some(Some(_))) => {
                 Err("some rows have a date and some have none; give one to all of them, or to none"
@@ -104,14 +131,13 @@ impl<'s> Builder<'s> {
             (Some(at), Some(Some(previous))) if at <= previous => {
                 match self.rows.binary_search_by_key(&row.at, |(_, earlier)| earlier.at) {
                     Ok(index) if self.rows[index].1.cells == row.cells => Ok(true),
-                    Ok(_) => Err(format!(
-                        "{} appears twice with different values; keep one",
-                        time::shortest(at)
-                    )),
+                    Ok(_) => {
+                        Err(format!("{} appears twice with different values; keep one", shown(at)))
+                    }
                     Err(_) => Err(format!(
                         "{} is out of order, since it follows {}; sort the rows oldest first",
-                        time::shortest(at),
-                        time::shortest(previous),
+                        shown(at),
+                        shown(previous),
                     )),
                 }
             }

@@ -1,6 +1,7 @@
 //! Bounded L-BFGS, behind one function.
 
 use super::stats::Interval;
+use crate::math::interrupt;
 use std::cell::RefCell;
 
 use basin::{
@@ -30,6 +31,7 @@ pub fn minimize_in_box(
     let mut best: Option<Minimum> = None;
     let mut evaluations = 0;
     let mut tracked = |at: &[f64]| {
+        interrupt::check();
         evaluations += 1;
         let (value, gradient) = (evaluations <= max_evaluations).then(|| function(at)).flatten()?;
         if !value.is_finite() || gradient.iter().any(|slope| !slope.is_finite()) {

@@ -22,9 +22,15 @@ impl Scheduler {
         let engine = self.engine(id, state).await?;
         let stage = compute(move || {
             let clock = Instant::now();
-            let mut run = Run::begin(engine, &start)?;
-            run.simulate_all(&problem)?;
-            run.finish(clock.elapsed())
+            let cancelled = || Err(RunError::cancelled(Vec::new()));
+            let mut run =
+                problem.interruptibly(|| Run::begin(engine, &start)).unwrap_or_else(cancelled)?;
+            problem
+                .interruptibly(|| run.simulate_all(&problem))
+                .unwrap_or_else(|| Err(run.cancel()))?;
+            problem
+                .interruptibly(|| run.finish(clock.elapsed()))
+                .ok_or(RunError::cancelled(Vec::new()))?
         });
         // The core is given up before the commit, so another problem computes while this one waits for the disk.
         let (engine, record) = self.on_core(core, stage).await?;

@@ -20,6 +20,9 @@ const FAILURES_TO_GIVE_UP: usize = 10;
 /// One claim takes no more jobs from a stage than hold this many values in their paths, but always one, to bound its answer.
 const PATH_VALUES_PER_CLAIM: usize = 2_000_000;
 
+/// Nor does it take more than can be chosen in this time, during which heartbeats and results wait.
+const TIME_PER_CLAIM: Duration = Duration::from_secs(10);
+
 /// An answer that is held back until what it reports is on disk.
 pub type Reply = Box<dyn FnOnce() + Send>;
 
@@ -96,9 +99,14 @@ impl Dispatch {
             .map_or(1, |periods| periods * spec.input.series.len() * spec.budget.replications);
         let max = max.min((PATH_VALUES_PER_CLAIM / values).max(1));
         let wanted = max.saturating_sub(self.ledger.waiting());
-        let fresh = self.run.ask(wanted);
-        self.is_dry |= fresh.len() < wanted;
-        fresh.into_iter().for_each(|job| self.ledger.add(job));
+        let start = Instant::now();
+        for _ in (0..wanted).take_while(|_| start.elapsed() < TIME_PER_CLAIM) {
+            let Some(job) = self.run.ask(1).pop() else {
+                self.is_dry = true;
+                break;
+            };
+            self.ledger.add(job);
+        }
         let offer = |(job, attempt): (&Job, u32)| Offer {
             id: JobId { stage_key: self.origin.key, evaluation: job.evaluation, attempt },
             problem: self.problem.clone(),

@@ -4,10 +4,11 @@
 //! the changes in one transaction, and only then replies. If that write fails, the stage is dropped with its
 //! answers and resumed from the database. It has a core only to begin and to finish.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use chrono::Utc;
-use tokio::sync::SemaphorePermit;
+use tokio::sync::{MutexGuard, SemaphorePermit};
 
 use super::compute::compute;
 use super::dispatch::Dispatch;
@@ -21,19 +22,27 @@ impl Scheduler {
     /// Resumes the problem's open stage, or opens one. `start` is set to the inputs and the spec that it runs on.
     pub(super) async fn run_external(
         &self,
-        problem: &Problem,
+        problem: &Arc<Problem>,
         start: &mut State,
         core: SemaphorePermit<'_>,
+        alone: Option<MutexGuard<'_, ()>>,
     ) -> Result<DecisionRecord, RunError> {
         let stored = match self.store.stage_to_resume(problem.id).await? {
             Some(stored) => stored,
             None => self.open(problem, rand::random(), Utc::now().timestamp_millis()).await?,
         };
-        let dispatch = self.on_core(core, self.begin(problem, start, stored)).await?;
+        // Its wait for workers may last for hours, and cannot be what kills the process.
+        let begun = self.on_core(core, self.begin(problem, start, stored));
+        let dispatch = self.on_probation(problem, begun).await?;
+        drop(alone);
         let dispatch = self.serve(problem, start, dispatch).await?;
 
         let core = self.core().await?;
-        let (engine, record) = self.on_core(core, compute(move || dispatch.finish())).await?;
+        let own = problem.clone();
+        let finish = move || {
+            own.interruptibly(|| dispatch.finish()).unwrap_or(Err(RunError::cancelled(Vec::new())))
+        };
+        let (engine, record) = self.on_core(core, compute(finish)).await?;
         self.commit(problem.id, start, engine, record).await
     }
 
@@ -52,7 +61,7 @@ impl Scheduler {
 
     async fn begin(
         &self,
-        problem: &Problem,
+        problem: &Arc<Problem>,
         start: &mut State,
         stored: StoredStage,
     ) -> Result<Dispatch, RunError> {
@@ -61,10 +70,11 @@ impl Scheduler {
         start.spec = if current == origin.spec { current } else { origin.spec.clone() };
         start.basis = origin.basis.clone();
         let engine = self.engine(problem.id, start).await?;
-        let (from, name, registry) =
-            (start.clone(), problem.name.clone(), self.broker.registry.clone());
+        let (from, own, registry) = (start.clone(), problem.clone(), self.broker.registry.clone());
         let mut dispatch = compute(move || {
-            Ok(Dispatch::resume(Run::begin(engine, &from)?, stored, name, registry))
+            let run = own.interruptibly(|| Run::begin(engine, &from));
+            let run = run.ok_or(RunError::cancelled(Vec::new()))??;
+            Ok(Dispatch::resume(run, stored, own.name.clone(), registry))
         })
         .await?;
         problem.state.send_modify(|state| {
@@ -79,7 +89,7 @@ impl Scheduler {
     /// Answers workers until the stage can decide.
     async fn serve(
         &self,
-        problem: &Problem,
+        problem: &Arc<Problem>,
         start: &mut State,
         mut dispatch: Dispatch,
     ) -> Result<Dispatch, RunError> {
@@ -111,10 +121,13 @@ impl Scheduler {
                 dispatch = self.on_core(core, self.begin(problem, start, stored)).await?;
             }
 
+            let own = problem.clone();
             let replies;
             (dispatch, replies) = compute(move || {
-                let replies = dispatch.handle(requests, now, paused);
-                Ok((dispatch, replies))
+                match own.interruptibly(|| dispatch.handle(requests, now, paused)) {
+                    Some(replies) => Ok((dispatch, replies)),
+                    None => Err(dispatch.run.cancel()),
+                }
             })
             .await?;
             self.store.save_jobs(problem.id, &std::mem::take(&mut dispatch.ledger.unsaved)).await?;

@@ -1,5 +1,6 @@
 //! A problem as the running service knows it: enough to answer for its status and decision without the database.
 
+use crate::math::interrupt;
 use std::sync::Arc;
 
 use tokio::sync::watch;
@@ -37,6 +38,8 @@ pub struct State {
     pub(super) progress: Option<Progress>,
     pub(super) registry: WorkerRegistry,
     pub rows_needed: u64,
+    /// While its next stage is on probation: how often the process has died during it.
+    pub(super) deaths: Option<u32>,
 }
 
 /// Why the latest stage gave no decision.
@@ -61,7 +64,7 @@ impl Problem {
         registry: WorkerRegistry,
     ) -> Arc<Self> {
         let state = State {
-            rows_needed: record.spec.input.rows_needed() as u64,
+            rows_needed: record.spec.rows_needed() as u64,
             spec: Arc::new(record.spec),
             paused: record.paused,
             deleted: false,
@@ -73,6 +76,7 @@ impl Problem {
             has_open_stage: record.has_open_stage,
             progress: None,
             registry,
+            deaths: None,
         };
         Arc::new(Self {
             id: record.id,
@@ -88,12 +92,22 @@ impl Problem {
         self.state.borrow().clone()
     }
 
-    /// Has the queued or running stage end at its next simulator call. Returns false if there is none.
+    /// Has the queued or running stage end within moments. Returns false if there is none.
     pub fn cancel_stage(&self) -> bool {
         self.state.send_if_modified(|state| {
             state.is_cancelled = state.has_stage();
             state.is_cancelled
         })
+    }
+
+    /// Runs a part of its stage, which ends early if that is cancelled or the problem deleted.
+    pub(super) fn interruptibly<T>(&self, work: impl FnOnce() -> T) -> Option<T> {
+        let changes = self.state.subscribe();
+        let is_unwanted = move || {
+            let state = changes.borrow();
+            state.is_cancelled || state.deleted
+        };
+        interrupt::when(is_unwanted, work)
     }
 
     /// Returns once a decision covers the inputs stored now, their stage has failed, or the problem is deleted.

@@ -71,10 +71,12 @@ impl Scheduler {
         let total = basis.observations;
         let state = basis.state.as_ref().map(|state| (state.fields.clone(), state.observations));
         let first = engine.rows_held().max(total.saturating_sub(engine.window() as u64));
-        let rows = self.store.observations(id, first..total).await?;
+        let earlier = first.min(engine.spec().rows_looked_back() as u64);
+        let rows = self.store.observations(id, first - earlier..total).await?;
         let special_days = self.store.special_days(id, basis.revision).await?;
         compute(move || {
-            engine.observe(first, &rows);
+            let rows = engine.spec().modelled(rows);
+            engine.observe(first, rows.get(earlier as usize..).unwrap_or_default());
             engine.set_state(state);
             engine.set_special_days(special_days);
             Ok(engine)

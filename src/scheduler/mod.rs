@@ -12,6 +12,7 @@ mod error;
 mod external;
 mod live;
 mod loading;
+mod probation;
 mod progress;
 mod run;
 mod status;
@@ -21,7 +22,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::{Mutex, Semaphore, SemaphorePermit};
 
 use crate::jobs::Broker;
 use crate::metrics::METRICS;
@@ -49,6 +50,8 @@ pub struct Scheduler {
     /// Questions about a decided stage have their own queue, so that they need not wait for a long stage.
     inspections: Arc<Semaphore>,
     engines: Engines,
+    /// Held by a stage during which the process has died before.
+    suspects: Mutex<()>,
 }
 
 impl Scheduler {
@@ -60,6 +63,7 @@ impl Scheduler {
             overtime: Semaphore::new(LONG_STAGES_PER_CORE * cores),
             inspections: Arc::new(Semaphore::new(cores.max(2))),
             engines: Engines::new(cache_bytes),
+            suspects: Mutex::default(),
         })
     }
 
@@ -69,8 +73,9 @@ impl Scheduler {
         record: ProblemRecord,
         decision: Option<DecisionRecord>,
     ) -> Arc<Problem> {
+        let deaths = record.deaths;
         let problem = Problem::new(record, decision, self.broker.registry.clone());
-        self.update(&problem, |_| {});
+        self.update(&problem, |state| probation::admit(state, deaths));
         problem
     }
 
@@ -109,6 +114,7 @@ impl Scheduler {
     }
 
     async fn run(self: Arc<Self>, problem: Arc<Problem>) {
+        let alone = self.alone_if_suspect(&problem).await;
         let Ok(core) = self.core().await else { return };
         let mut due = None;
         problem.state.send_modify(|state| {
@@ -123,9 +129,9 @@ impl Scheduler {
             drop(core);
             Err(RunError::cancelled(Vec::new()))
         } else if start.spec.external().is_some() {
-            self.run_external(&problem, &mut start, core).await
+            self.run_external(&problem, &mut start, core, alone).await
         } else {
-            self.run_built_in(&problem, &start, core).await
+            self.on_probation(&problem, self.run_built_in(&problem, &start, core)).await
         };
         let outcome = match outcome {
             Err(RunError::Stage(reason, calls)) => {

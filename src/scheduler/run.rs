@@ -28,6 +28,7 @@ impl Run {
     /// Begins the stage that follows `start`, on its spec and inputs.
     pub fn begin(engine: Engine, start: &State) -> Result<Self, RunError> {
         let (number, clock) = (start.stage() + 1, Instant::now());
+        require_memory(&start.spec)?;
         let stage = Stage::begin(engine, number)?;
         Ok(Self {
             stage,
@@ -108,4 +109,17 @@ impl Run {
         let record = StageRecord::new(self.basis, &result, engine.checkpoint())?;
         Ok((engine, record))
     }
+}
+
+/// A spec that was stored before a limit on its cost still runs, where the memory can be had.
+fn require_memory(spec: &Spec) -> Result<(), RunError> {
+    let Some(excess) = spec.check_cost().err().and_then(|errors| errors.into_iter().next()) else {
+        return Ok(());
+    };
+    let (mut trial, bytes) = (Vec::<u8>::new(), spec.peak_bytes());
+    std::hint::black_box(&mut trial).try_reserve_exact(bytes).map_err(|_| {
+        let reason =
+            format!("it needs about {} MB, which cannot be had; {}", bytes >> 20, excess.message);
+        RunError::Stage(reason, Vec::new())
+    })
 }

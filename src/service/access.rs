@@ -1,7 +1,9 @@
 //! Who may do what: roles, tokens and the dashboard's sessions.
 
+use super::guesses::Guesses;
 use std::{
     collections::{HashMap, VecDeque},
+    net::IpAddr,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::{Duration, Instant},
 };
@@ -18,6 +20,8 @@ pub const TOKEN_LAG: Duration = Duration::from_millis(200);
 pub const SESSION_LENGTH: Duration = Duration::from_secs(12 * 3600);
 /// About a megabyte. Beyond it the oldest is signed out.
 const MAX_SESSIONS: usize = 10_000;
+/// A random token of so many characters has 96 bits or more.
+const STRONG_LENGTH: usize = 24;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Role {
@@ -69,6 +73,8 @@ pub enum Verdict {
     Open,
     Granted(Grant),
     Unknown,
+    /// The caller's address has sent too many wrong tokens.
+    Barred,
 }
 
 /// The tokens in use, or `None` if none has ever been made.
@@ -85,6 +91,9 @@ pub struct Access {
     store: Store,
     /// From `--token`.
     given: Option<Digest>,
+    /// Whether that one is short enough to be guessed.
+    is_given_weak: bool,
+    guesses: Guesses,
     is_disabled: bool,
     stored: RwLock<Option<(Instant, Stored)>>,
     /// Oldest first.
@@ -93,8 +102,37 @@ pub struct Access {
 
 impl Access {
     pub fn new(store: Store, token: Option<&str>, is_disabled: bool) -> Self {
-        let (stored, sessions) = Default::default();
-        Self { store, given: token.map(digest), is_disabled, stored, sessions }
+        let (stored, sessions, guesses) = Default::default();
+        let is_given_weak = token.is_some_and(|token| token.len() < STRONG_LENGTH);
+        Self {
+            store,
+            given: token.map(digest),
+            is_given_weak,
+            guesses,
+            is_disabled,
+            stored,
+            sessions,
+        }
+    }
+
+    /// Judges a token that may be a guess. One that cannot be guessed passes even from a barred address, which many
+    /// callers may share. `is_typed` says that a person sent it, so that a repeat counts too.
+    pub async fn judge_attempt(
+        &self,
+        token: Digest,
+        from: IpAddr,
+        is_typed: bool,
+    ) -> Result<Verdict, StoreError> {
+        let verdict = self.judge(Some(token)).await?;
+        let is_wrong = matches!(verdict, Verdict::Unknown);
+        let is_weak = self.is_given_weak && self.given == Some(token);
+        if (is_wrong || is_weak) && self.guesses.is_barred(from) {
+            return Ok(Verdict::Barred);
+        }
+        if is_wrong {
+            self.guesses.charge(from, (!is_typed).then_some(token));
+        }
+        Ok(verdict)
     }
 
     pub async fn judge(&self, token: Option<Digest>) -> Result<Verdict, StoreError> {

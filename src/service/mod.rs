@@ -1,6 +1,7 @@
 //! What can be done to problems, whatever the caller. Each change is committed, then shown in memory, then scheduled.
 
 pub mod access;
+mod guesses;
 pub mod housekeeping;
 
 use futures_util::future::BoxFuture;
@@ -140,6 +141,7 @@ impl Service {
                     Err(ServiceError::SpecConflict(name))
                 };
             }
+            spec.check_cost().map_err(ServiceError::Spec)?;
             let problem =
                 self.scheduler.admit(self.store.create_problem(name.clone(), spec).await?, None);
             self.by_name_mut().insert(name, problem.clone());
@@ -161,7 +163,9 @@ impl Service {
             let before = problem.snapshot();
             let spec = match budget {
                 Some(budget) => {
-                    Arc::new(before.spec.with_budget(&budget).map_err(ServiceError::Spec)?)
+                    let spec = before.spec.with_budget(&budget).map_err(ServiceError::Spec)?;
+                    spec.check_budget_cost(&before.spec).map_err(ServiceError::Spec)?;
+                    Arc::new(spec)
                 }
                 None => before.spec,
             };
@@ -323,6 +327,12 @@ impl Service {
     pub fn stop(&self) {
         self.scheduler.stop();
         self.stopping.send_replace(true);
+    }
+
+    /// Leaves the database as the next start should find it.
+    pub async fn close(&self) -> Result<(), StoreError> {
+        self.scheduler.acquit(self.problems("", usize::MAX)).await;
+        self.store.close().await
     }
 
     pub async fn stopped(&self) {

@@ -1,5 +1,6 @@
 //! A periodic-review (s, S) inventory with backorders.
 
+use crate::math::interrupt;
 use std::collections::{BTreeMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
@@ -122,6 +123,7 @@ impl Inventory {
 
     /// Averages over whole order cycles, so that long cycles bring no start-up bias.
     fn long_run(&self, policy: Policy, mut demand: impl FnMut() -> f64) -> StockTally {
+        interrupt::check();
         let mut stock = Warehouse {
             level: policy.order_up_to,
             position: policy.order_up_to,
@@ -142,6 +144,10 @@ impl Inventory {
 }
 
 impl Simulator for Inventory {
+    fn periods(&self) -> usize {
+        PERIODS
+    }
+
     fn check(&self, input: &InputSpec, checks: &mut Checks) {
         require_one_series(input, checks);
         checks.non_negative("/simulator/fixed_cost", self.fixed_cost);

@@ -1,5 +1,6 @@
 //! A long-only portfolio, valued by its certainty equivalent.
 
+use crate::math::interrupt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -8,10 +9,13 @@ use crate::domain::{Checks, OBJECTIVE, Paths, Sense, Source, Variable};
 use crate::forecast::InputSpec;
 use crate::math::random::Rng;
 use crate::math::simd::dot;
-use crate::math::stats::Moments;
+use crate::math::stats::{Moments, extent};
 
 /// A replication estimates the mean and variance of the return from this many pairs of periods, the variance to a tenth.
 const PAIRS: usize = 100;
+/// As fractions. Bills have paid about this much in their best years, and single shares swing about this far in a year.
+const LARGEST_SURE_GAIN: f64 = 0.15;
+const LARGEST_SD: f64 = 0.6;
 
 /// One weight for each series of returns. The objective, to be maximised, is the certainty equivalent
 /// mean − risk_aversion · variance / 2 of one period's return, in the unit of the returns.
@@ -27,6 +31,8 @@ pub struct Portfolio {
 pub enum ReturnUnit {
     Fraction,
     Percent,
+    /// Rows hold prices. Forecasts and the objective are of their returns, as fractions.
+    Prices,
 }
 
 impl Default for Portfolio {
@@ -43,8 +49,14 @@ impl Portfolio {
 }
 
 impl Simulator for Portfolio {
-    fn check(&self, _: &InputSpec, checks: &mut Checks) {
+    fn check(&self, input: &InputSpec, checks: &mut Checks) {
         checks.non_negative("/simulator/risk_aversion", self.risk_aversion);
+        let advice = "the returns of prices can be negative; use the family `normal` or `var`, or leave it out";
+        checks.require(
+            !self.takes_prices() || input.admits_negative_values(),
+            "/input/family",
+            advice,
+        );
     }
 
     fn variables(&self, input: &InputSpec) -> Vec<Variable> {
@@ -72,11 +84,15 @@ impl Simulator for Portfolio {
             rank: 3,
             title: "Weigh a portfolio",
             purpose: "What share to hold of each asset, given their returns.",
-            series: "the columns that hold returns, one for each asset",
+            series: "the columns that hold returns or prices, one for each asset",
             takes_many: true,
             fields: vec![
                 FormField::number("risk_aversion", "Risk aversion", 3.0),
-                FormField::one_of("returns", "Returns are given as", &["percent", "fraction"]),
+                FormField::one_of(
+                    "returns",
+                    "Returns are given as",
+                    &["percent", "fraction", "prices"],
+                ),
             ],
         })
     }
@@ -88,6 +104,32 @@ impl Simulator for Portfolio {
 
     fn takes_percent(&self) -> bool {
         self.returns == ReturnUnit::Percent
+    }
+
+    fn takes_prices(&self) -> bool {
+        self.returns == ReturnUnit::Prices
+    }
+
+    fn doubt(&self, values: &dyn Fn() -> Vec<f64>) -> Option<&'static str> {
+        let (values, whole) = (values(), if self.takes_percent() { 100.0 } else { 1.0 });
+        let (moments, (least, _)) = (Moments::of(values.iter().copied()), extent(values));
+        if self.takes_prices() {
+            None
+        } else if moments.count >= 5 && least > 0.0 && moments.mean > LARGEST_SURE_GAIN * whole {
+            Some(
+                "never loses and gains too much to be returns; if it holds prices, use a problem with `\"returns\": \"prices\"`",
+            )
+        } else if least < -whole || (moments.count >= 5 && moments.sd() > LARGEST_SD * whole) {
+            Some(
+                "loses more than all, or swings too far, to be returns in the unit that `returns` names; check whether it is in `percent`",
+            )
+        } else {
+            None
+        }
+    }
+
+    fn periods(&self) -> usize {
+        2 * PAIRS
     }
 
     fn default_batch(&self) -> usize {
@@ -115,6 +157,7 @@ impl Simulator for Portfolio {
         rng: &mut Rng,
     ) -> Outputs {
         let mut replicate = || {
+            interrupt::check();
             let pairs: Vec<[f64; 2]> =
                 (0..PAIRS).map(|_| source.draw_sums_antithetic(decision, rng)).collect();
             [0, 1]

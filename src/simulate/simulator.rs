@@ -81,6 +81,21 @@ pub trait Simulator {
         false
     }
 
+    /// Whether rows hold prices, of which it is given the returns.
+    fn takes_prices(&self) -> bool {
+        false
+    }
+
+    /// What is wrong with a series' values, if they cannot be what it takes them for. It follows the series' name.
+    fn doubt(&self, _values: &dyn Fn() -> Vec<f64>) -> Option<&'static str> {
+        None
+    }
+
+    /// About how many periods a replication on input parameters lasts.
+    fn periods(&self) -> usize {
+        1
+    }
+
     /// How it is set up in the dashboard, if it can be.
     fn form() -> Option<Form>
     where

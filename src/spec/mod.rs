@@ -1,7 +1,9 @@
 //! A whole spec. Each part has its own settings, defaults and checks; here they are put together.
 
+mod cost;
 mod decisions;
 mod released;
+mod rows;
 mod search;
 
 use serde::{Deserialize, Serialize};
@@ -59,6 +61,9 @@ impl Spec {
                 message: "a spec is a JSON object with `input` and `simulator`".to_owned(),
             }]);
         }
+        let mut document = document.clone();
+        drop_zero_fractions(&mut document);
+        let document = &document;
         if let Some(simulator) = document.get("simulator") {
             SimulatorSpec::locate_faults(simulator)?;
         }
@@ -129,6 +134,22 @@ impl Spec {
             }
         }
         Ok(())
+    }
+}
+
+/// Many programs write the count 2 as 2.0. The `values` of a choice stay as they were written.
+fn drop_zero_fractions(value: &mut Value) {
+    match value {
+        Value::Array(parts) => parts.iter_mut().for_each(drop_zero_fractions),
+        Value::Object(fields) => (fields.iter_mut().filter(|(name, _)| *name != "values"))
+            .for_each(|(_, part)| drop_zero_fractions(part)),
+        Value::Number(number) if number.is_f64() => {
+            let is_whole = |number: &f64| number.fract() == 0.0 && (0.0..1e15).contains(number);
+            if let Some(whole) = number.as_f64().filter(is_whole) {
+                *value = (whole as u64).into();
+            }
+        }
+        _ => {}
     }
 }
 

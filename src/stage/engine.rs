@@ -1,5 +1,6 @@
 //! All that a problem carries between stages. It is a cache: the store can rebuild it.
 
+use crate::domain::time::Moment;
 use std::sync::Arc;
 
 use serde_json::{Map, Value};
@@ -67,7 +68,7 @@ impl Engine {
     /// About how many bytes it takes, given its checkpoint. Its many small vectors take more room than their numbers,
     /// and its rows may have room to double.
     pub fn footprint(&self, checkpoint: &[u8]) -> usize {
-        let row = self.spec.input.series.len() * size_of::<Cell>() + size_of::<Option<i64>>();
+        let row = self.spec.input.series.len() * size_of::<Cell>() + size_of::<Option<Moment>>();
         3 * checkpoint.len() + 2 * self.history.len() * row
     }
 
@@ -83,6 +84,10 @@ impl Engine {
     /// Takes stored simulations, oldest first, in place of a checkpoint.
     pub fn recall(&mut self, simulations: Vec<Simulation>) {
         self.memory.recall(&self.spec.search(), &self.spec.unit_space(), &simulations);
+    }
+
+    pub fn spec(&self) -> &Spec {
+        &self.spec
     }
 
     /// How many of the latest rows it uses.

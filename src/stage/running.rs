@@ -6,6 +6,7 @@ use super::{Decision, Engine, StageError, StageResult};
 use crate::domain::Source;
 use crate::forecast::Fit;
 use crate::forecast::Model;
+use crate::math::interrupt;
 use crate::math::random::{derive_seed, stream};
 use crate::optimize::{Optimizer, Proposal};
 use crate::simulate::{Job, JobInput, Outcome, Simulation};
@@ -50,6 +51,7 @@ impl Stage {
     pub fn ask(&mut self, max: usize) -> Vec<Job> {
         let planned = self.planned();
         let next = || {
+            interrupt::check();
             let evaluation = Some(self.asked).filter(|asked| (*asked as usize) < planned)?;
             let Proposal { decision, input, replications, seed_index } =
                 self.optimizer.ask(evaluation as usize, &self.pending)?;
@@ -120,6 +122,7 @@ impl Stage {
             return;
         };
         self.pending.remove(position);
+        interrupt::check();
         let outcome = outcome.and_then(|outputs| {
             self.engine.spec.check_outputs(job.replications, &outputs).map(|()| outputs)
         });
@@ -137,7 +140,8 @@ impl Stage {
         let Self { mut engine, number, model, optimizer, simulations, runaway, .. } = self;
         let errors: Vec<&String> =
             simulations.iter().filter_map(|simulation| simulation.error.as_ref()).collect();
-        let mut warnings = model.warnings.clone();
+        let mut warnings = engine.spec.doubts(|series| engine.history.values(series).collect());
+        warnings.extend(model.warnings.iter().cloned());
         if simulations.len() < optimizer.planned() {
             warnings.push(format!(
                 "the stage ended after {} of its {} simulator calls",

@@ -46,8 +46,9 @@ pub fn resolved(path: &Path) -> PathBuf {
 ///
 /// The lock is on a file of its own: closing any handle of the database would release SQLite's locks on it.
 pub fn lock(database: &Path) -> Result<File, FileError> {
-    let file =
-        File::options().create(true).append(true).open(beside(&resolved(database), ".lock"))?;
+    // Windows cannot lock a file that is open for appending alone.
+    let path = beside(&resolved(database), ".lock");
+    let file = File::options().create(true).write(true).truncate(false).open(path)?;
     match file.try_lock() {
         Ok(()) => Ok(file),
         Err(TryLockError::WouldBlock) => Err(FileError::InUse),

@@ -11,6 +11,7 @@ mod problems;
 mod special_days;
 mod stages;
 mod tokens;
+mod unfinished;
 mod writer;
 
 use std::{path::Path, sync::Arc, time::Duration};
@@ -99,6 +100,8 @@ impl Store {
             .journal_mode(SqliteJournalMode::Wal)
             .synchronous(SqliteSynchronous::Full)
             .pragma("journal_size_limit", LOG_BYTES.to_string())
+            // On macOS a plain fsync leaves the data in the drive's cache. Other systems ignore this.
+            .pragma("fullfsync", "ON")
             .foreign_keys(true)
             .connect()
             .await?;
@@ -162,15 +165,15 @@ mod tests {
     async fn sqlite_is_recent_enough_for_wal_and_syncs_every_commit() {
         let folder = tempfile::tempdir().unwrap();
         let store = Store::open(&folder.path().join("test.db")).await.unwrap();
-        let (version, journal, synchronous): (String, String, i64) = sqlx::query_as(
-            "SELECT sqlite_version(), * FROM pragma_journal_mode, pragma_synchronous",
+        let (version, journal, synchronous, is_full): (String, String, i64, bool) = sqlx::query_as(
+            "SELECT sqlite_version(), * FROM pragma_journal_mode, pragma_synchronous, pragma_fullfsync",
         )
         .fetch_one(&mut *store.writer.connection.lock().await)
         .await
         .unwrap();
         let version: Vec<u32> = version.split('.').map(|part| part.parse().unwrap()).collect();
         assert!(version >= vec![3, 51, 3], "SQLite {version:?} can corrupt a WAL database");
-        assert_eq!((journal.as_str(), synchronous), ("wal", 2));
+        assert_eq!((journal.as_str(), synchronous, is_full), ("wal", 2, true));
     }
 
     /// Queues the scripts together. Returns which succeeded, and the names that are then stored.

@@ -38,6 +38,13 @@ impl Store {
         rows_in(&self.readers, id, positions).await
     }
 
+    /// How many rows [`Self::append`] would add.
+    pub async fn rehearse(&self, id: ProblemId, batch: Batch) -> Result<Result<u64, Rejection>> {
+        let connection = &mut *self.readers.acquire().await?;
+        let latest = latest_date(&mut *connection, id).await?;
+        Ok(new_rows(connection, id, batch, latest).await?.map(|rows| rows.len() as u64))
+    }
+
     pub async fn has_dated_rows(&self, id: ProblemId) -> Result<bool> {
         Ok(latest_date(&self.readers, id).await?.is_some())
     }
@@ -59,7 +66,7 @@ pub(super) async fn rows_in(
     positions: Range<u64>,
 ) -> Result<Vec<Observation>> {
     let rows = sqlx::query_as(
-        "SELECT at, cells FROM observations
+        "SELECT at, utc_offset, cells FROM observations
          WHERE problem_id = ? AND position >= ? AND position < ? ORDER BY position",
     )
     .bind(id)
@@ -80,7 +87,7 @@ pub(super) async fn insert_rows(
     for (chunk, position) in
         rows.chunks(ROWS_PER_STATEMENT).zip((first..).step_by(ROWS_PER_STATEMENT))
     {
-        sqlx::query("INSERT INTO observations SELECT ?1, ?2 + key, value ->> 0, value ->> 1 FROM json_each(?3)")
+        sqlx::query("INSERT INTO observations SELECT ?1, ?2 + key, value ->> 0, value ->> 1, value ->> 2 FROM json_each(?3)")
             .bind(id)
             .bind(signed(position))
             .bind(encode(chunk)?)
@@ -88,6 +95,22 @@ pub(super) async fn insert_rows(
             .await?;
     }
     Ok(())
+}
+
+async fn new_rows(
+    connection: &mut SqliteConnection,
+    id: ProblemId,
+    batch: Batch,
+    latest: Option<i64>,
+) -> Result<Result<Vec<Observation>, Rejection>> {
+    let overlap = match batch.span() {
+        Some((first, last)) if Some(first) <= latest => {
+            let select = "SELECT at, utc_offset, cells FROM observations WHERE problem_id = ? AND at BETWEEN ? AND ? ORDER BY at";
+            sqlx::query_as(select).bind(id).bind(first).bind(last).fetch_all(connection).await?
+        }
+        _ => Vec::new(),
+    };
+    Ok(batch.into_new_rows(&decode(overlap)?, latest))
 }
 
 async fn append(
@@ -104,19 +127,8 @@ async fn append(
     let state = batch.state.take();
     let state_accepted = state.as_ref().map(|_| is_current);
 
-    let overlap = match batch.span() {
-        Some((first, last)) if Some(first) <= latest => {
-            sqlx::query_as("SELECT at, cells FROM observations WHERE problem_id = ? AND at BETWEEN ? AND ? ORDER BY at")
-                .bind(id)
-                .bind(first)
-                .bind(last)
-                .fetch_all(&mut *connection)
-                .await?
-        }
-        _ => Vec::new(),
-    };
     let sent = batch.sent();
-    let rows = match batch.into_new_rows(&decode(overlap)?, latest) {
+    let rows = match new_rows(connection, id, batch, latest).await? {
         Ok(rows) => rows,
         Err(rejection) => return Ok(Err(rejection)),
     };
@@ -161,18 +173,18 @@ impl From<StoredCell> for Cell {
 
 /// The cells travel as a string inside the array, so that SQLite never reformats a number.
 fn encode(rows: &[Observation]) -> Result<String> {
-    let pairs = rows.iter().map(|row| {
+    let records = rows.iter().map(|row| {
         let cells: Vec<StoredCell> = row.cells.iter().map(StoredCell::from).collect();
-        Ok((row.at, serde_json::to_string(&cells)?))
+        Ok((row.at, serde_json::to_string(&cells)?, row.offset))
     });
-    Ok(serde_json::to_string(&pairs.collect::<Result<Vec<_>>>()?)?)
+    Ok(serde_json::to_string(&records.collect::<Result<Vec<_>>>()?)?)
 }
 
-fn decode(rows: Vec<(Option<i64>, String)>) -> Result<Vec<Observation>> {
+fn decode(rows: Vec<(Option<i64>, Option<i64>, String)>) -> Result<Vec<Observation>> {
     rows.into_iter()
-        .map(|(at, cells)| {
+        .map(|(at, offset, cells)| {
             let cells: Vec<StoredCell> = serde_json::from_str(&cells)?;
-            Ok(Observation { at, cells: cells.into_iter().map(Cell::from).collect() })
+            Ok(Observation { at, offset, cells: cells.into_iter().map(Cell::from).collect() })
         })
         .collect()
 }

@@ -14,12 +14,17 @@ pub struct ProblemRecord {
     pub created_at: i64,
     pub basis: Basis,
     pub has_open_stage: bool,
+    /// How often the process has died during the stage on the present inputs.
+    pub deaths: u32,
 }
 
 impl Store {
     pub async fn problems(&self) -> Result<Vec<ProblemRecord>> {
         let rows = sqlx::query(
-            "SELECT *, id IN (SELECT problem_id FROM open_stages) AS has_open_stage FROM problems ORDER BY id",
+            "SELECT *, id IN (SELECT problem_id FROM open_stages) AS has_open_stage,
+                coalesce((SELECT deaths FROM unfinished_stages AS stage
+                          WHERE problem_id = id AND stage.revision = problems.revision), 0) AS deaths
+             FROM problems ORDER BY id",
         )
         .fetch_all(&self.readers)
         .await?;
@@ -43,6 +48,7 @@ impl Store {
                     created_at: row.try_get("created_at")?,
                     basis: Basis::read(row)?,
                     has_open_stage: row.try_get("has_open_stage")?,
+                    deaths: row.try_get("deaths")?,
                 })
             })
             .collect()
@@ -66,6 +72,7 @@ impl Store {
             created_at,
             basis: Basis::default(),
             has_open_stage: false,
+            deaths: 0,
         })
     }
 

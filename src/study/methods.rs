@@ -139,7 +139,11 @@ pub fn parse_spec(document: &Value) -> Result<Spec, String> {
 
 pub fn observations(rows: &[Vec<f64>]) -> Vec<Observation> {
     rows.iter()
-        .map(|row| Observation { at: None, cells: row.iter().copied().map(Cell::of).collect() })
+        .map(|row| Observation {
+            at: None,
+            offset: None,
+            cells: row.iter().copied().map(Cell::of).collect(),
+        })
         .collect()
 }
 

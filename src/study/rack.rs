@@ -72,6 +72,7 @@ fn observe_day(
         }
         Observation {
             at: None,
+            offset: None,
             cells: (0..2)
                 .map(|kind| Cell {
                     exposure: f64::max(1.0 - blind[kind], 0.0),

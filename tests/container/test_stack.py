@@ -129,6 +129,17 @@ def test_a_lost_worker_and_a_killed_service_lose_nothing(new_stack):
     assert all(call["outputs"] for call in calls)
 
 
+def test_an_open_service_answers_only_to_the_names_in_use(new_stack):
+    stack = new_stack
+    stack.environment |= {"REGIMEN_NO_AUTH": "true", "REGIMEN_ALLOW_HOST": "shop.example"}
+    stack.up(token="unused")
+    url = f"http://{run('docker', 'port', stack.container, '8080')}/v1/problems"
+    for host in ("localhost:8080", "regimen:8080", "shop.example"):
+        HTTP.open(Request(url, headers={"Host": host}), timeout=60).close()
+    with pytest.raises(HTTPError, match="403"):
+        HTTP.open(Request(url, headers={"Host": "other.example"}), timeout=60)
+
+
 def test_a_full_disk_is_named_and_writing_resumes_when_there_is_room(stack):
     small_disk = ["--tmpfs=/data:size=16m,uid=10001", "--publish=127.0.0.1::8080"]
     image = stack.inspect()["Image"]

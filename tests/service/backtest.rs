@@ -112,7 +112,7 @@ fn mistakes_are_named() {
         (inventory(), demand(70), "", "--start 0", "raise the start"),
         (inventory(), demand(70), "", "--start 60 --end 60", "above --start"),
         (inventory(), demand(70) + "2025-06-01,many\n", "", "--start 60", "data.csv: row 71"),
-        (inventory(), demand(70), "25/12/2025,closed", "--start 60", "days.csv: line 1"),
+        (inventory(), demand(70), "05/12/2025,closed", "--start 60", "days.csv: line 1"),
         (
             inventory(),
             "demand\n1\n".into(),

@@ -54,8 +54,10 @@ fn a_growing_log_gives_counts_and_exposures_for_its_finished_slots() {
     let server = Server::with_problem(&small_rack());
     let receipt = send(&server, "", &DAY[..1]).json(200);
     assert_eq!((&receipt["observations"], &receipt["pending_events"]), (&json!(0), &json!(1)));
+    let mut receipt = send(&server, "", &DAY).json(200);
+    assert_eq!(receipt.as_object_mut().unwrap().remove("read").unwrap()["columns"]["at"], "time");
     assert_eq!(
-        send(&server, "", &DAY).json(200),
+        receipt,
         json!({"accepted": 3, "observations": 3, "skipped": 0, "missing": 1, "pending_events": 2,
             "resume_from": "2024-03-01T18:00:00Z", "unlogged_restocks": 0, "ignored_columns": []})
     );
@@ -134,7 +136,7 @@ fn a_bad_event_is_refused_by_its_row_and_nothing_is_stored() {
         ("01 14:00,pickup,2", "level", "would be 3"),
         ("01 14:00,theft,1", "event", "`theft` is not an event"),
         ("01 09:00,pickup,0", "time", "out of order"),
-        ("01 noon,pickup,0", "time", "ISO 8601"),
+        ("01 noon,pickup,0", "time", "is not a date"),
     ] {
         let fault =
             &send(&server, "", &[DAY[0], DAY[1], line, DAY[4]]).error(422, words)["errors"][0];

@@ -1,9 +1,10 @@
 //! Databases of earlier releases. Each `tests/fixtures/format-N.sqlite` has the answers that its release gave in
-//! `format-N.json`. Neither file is ever changed: a new format gets a new pair, by `NEW_FIXTURE=N cargo test format_2`.
+//! `format-N.json`. Neither file is ever changed: a new format gets a new pair, by `NEW_FIXTURE=N cargo test each_format`.
 
 use std::{fs, path::PathBuf};
 
 use serde_json::{Value, json};
+use sha2::{Digest, Sha384};
 
 use crate::harness::{Server, example, history, inventory, noise, read};
 
@@ -150,11 +151,15 @@ fn assert_whole(server: &Server, record: &Value) {
 }
 
 #[test]
-fn format_2_opens_whole_and_carries_on() {
+fn each_format_opens_whole_and_carries_on() {
     if let Ok(format) = std::env::var("NEW_FIXTURE") {
         make_fixture(&format);
     }
-    let (mut server, record) = serve_fixture("2");
+    ["2", "3"].into_iter().for_each(assert_carries_on);
+}
+
+fn assert_carries_on(format: &str) {
+    let (mut server, record) = serve_fixture(format);
     assert_whole(&server, &record);
     server.crash_and_restart();
     let status = |token: &Value| {
@@ -168,13 +173,36 @@ fn format_2_opens_whole_and_carries_on() {
 fn format_1_is_migrated() {
     let (mut server, record) = serve_fixture("2");
     server.kill();
-    // Format 2 only added these.
+    // The later formats only added these.
     server.tamper(
-        "DROP TABLE tokens; DROP TABLE answers; DELETE FROM _sqlx_migrations WHERE version > 1",
+        "DROP TABLE tokens; DROP TABLE answers; DROP TABLE unfinished_stages;
+         ALTER TABLE observations DROP COLUMN utc_offset; DELETE FROM _sqlx_migrations WHERE version > 1",
     );
     server.crash_and_restart();
     assert_whole(&server, &record);
     assert_eq!(send_keyed(&server), send_keyed(&server));
+}
+
+#[test]
+fn a_database_of_a_build_with_crlf_opens_and_one_of_an_edited_migration_is_not_restored() {
+    let (mut server, record) = serve_fixture("2");
+    let record_checksum = |server: &Server, sql: String| {
+        let checksum: String =
+            Sha384::digest(sql).iter().map(|byte| format!("{byte:02x}")).collect();
+        server.tamper(
+            format!("UPDATE _sqlx_migrations SET checksum = x'{checksum}' WHERE version = 1")
+                .leak(),
+        );
+    };
+    let sql = read("migrations/0001_initial.sql").replace('\r', "");
+    server.kill();
+    record_checksum(&server, sql.replace('\n', "\r\n"));
+    server.restart_with(&OPEN);
+    assert_whole(&server, &record);
+    server.kill();
+    record_checksum(&server, sql + "-- edited");
+    server.refused("restore regimen.db --db other.db", "modified");
+    assert!(!server.folder.path().join("other.db").exists());
 }
 
 #[test]

@@ -15,19 +15,19 @@ use zip::{ZipWriter, write::SimpleFileOptions};
 
 use crate::harness::{Reply, Server, number};
 
-fn spec(series: &str) -> Value {
+pub fn spec(series: &str) -> Value {
     json!({
         "input": {"series": [series], "family": "normal"},
         "simulator": {"kind": "newsvendor", "underage_cost": 9, "overage_cost": 1}
     })
 }
 
-fn server() -> Server {
+pub fn server() -> Server {
     Server::with_problem(&spec("demand"))
 }
 
 /// Posts with no Content-Type.
-fn post(server: &Server, query: &str, body: impl AsRef<[u8]>) -> Reply {
+pub fn post(server: &Server, query: &str, body: impl AsRef<[u8]>) -> Reply {
     server.request_bytes(
         "POST",
         &format!("/v1/problems/p/observations?{query}"),
@@ -36,13 +36,13 @@ fn post(server: &Server, query: &str, body: impl AsRef<[u8]>) -> Reply {
     )
 }
 
-fn dry_run(server: &Server, query: &str, body: impl AsRef<[u8]>) -> Reply {
+pub fn dry_run(server: &Server, query: &str, body: impl AsRef<[u8]>) -> Reply {
     post(server, &format!("dry_run=true&{query}"), body)
 }
 
 /// One field of the first five rows.
 #[track_caller]
-fn field(reply: &Reply, name: &str) -> Value {
+pub fn field(reply: &Reply, name: &str) -> Value {
     reply.json(200)["dry_run"]["first"]
         .as_array()
         .unwrap()
@@ -51,11 +51,11 @@ fn field(reply: &Reply, name: &str) -> Value {
         .collect()
 }
 
-fn fixture(name: &str) -> Vec<u8> {
+pub fn fixture(name: &str) -> Vec<u8> {
     fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/service/tables").join(name)).unwrap()
 }
 
-fn clean_rows() -> Value {
+pub fn clean_rows() -> Value {
     json!([
         {"at": "2024-03-13", "demand": 1234.5}, {"at": "2024-03-14", "demand": null}, {"at": "2024-03-15", "demand": 7.0}
     ])
@@ -70,6 +70,13 @@ fn saved_files_give_the_rows_of_a_clean_one_and_a_dry_run_stores_nothing() {
         ("unicode.txt", ""),
         ("serials.csv", ""),
         ("long.csv", "filter=shop=A"),
+        ("sales.xlsx", ""),
+        ("sales.xls", ""),
+        ("sales.ods", ""),
+        ("sales.csv.gz", ""),
+        ("sales.zip", ""),
+        ("turned.csv", ""),
+        ("two-headers.csv", "column=demand=North+sold"),
     ] {
         assert_eq!(
             dry_run(&server, query, fixture(name)).json(200)["dry_run"]["first"],

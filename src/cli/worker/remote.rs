@@ -1,5 +1,6 @@
 //! The service, as a worker sees it.
 
+use crate::cli::tls;
 use std::{
     net::IpAddr,
     sync::{
@@ -21,6 +22,8 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
 pub enum Setback {
     /// The same request may work later.
     Unreachable,
+    /// Why its certificate is refused.
+    Untrusted(String),
     Refused {
         status: u16,
         detail: String,
@@ -48,7 +51,7 @@ impl Remote {
         })?;
         let connections = 2 * usize::from(options.concurrency.get());
         let mut config = Agent::config_builder()
-            .tls_config(crate::cli::tls::config())
+            .tls_config(tls::config())
             .http_status_as_error(false)
             .max_redirects(0)
             .timeout_connect(Some(CONNECT_TIMEOUT))
@@ -81,7 +84,11 @@ impl Remote {
         let exchange = tokio::task::spawn_blocking(move || remote.exchange(&url, &body)).await;
         let (status, text) = match exchange.map_err(|error| self.outage(&error))? {
             Ok(answer) => answer,
-            Err(error) => return Err(self.outage(&error)),
+            Err(error) => {
+                return Err(
+                    tls::distrust(&error).map_or_else(|| self.outage(&error), Setback::Untrusted)
+                );
+            }
         };
         let document = serde_json::from_str::<Value>(&text).ok();
         let detail = document.as_ref().and_then(|document| document["detail"].as_str());

@@ -64,6 +64,9 @@ impl Slot {
                 Err(Setback::Refused { detail, .. }) => {
                     return Err(format!("{} refused the claim: {detail}", self.options.url));
                 }
+                Err(Setback::Untrusted(cause)) => {
+                    return Err(format!("{} is not trusted: {cause}", self.options.url));
+                }
                 Err(Setback::Unreachable) => {}
             }
         }

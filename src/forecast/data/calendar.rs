@@ -26,7 +26,7 @@ pub struct Calendar {
     open: Vec<bool>,
     /// The cycles that the calendar suggests, in periods.
     pub seasons: Vec<usize>,
-    /// The periods from the row before to each row; 1 for the first.
+    /// The periods from the row before to each row: 1 for the first, and 0 in an hour that the clocks repeat.
     pub steps: Vec<u64>,
 }
 
@@ -63,7 +63,8 @@ impl Cadence {
             Self::Milliseconds(step) => (to - from) as f64 / step as f64,
             Self::Months(step) => (month_of(to) - month_of(from)) as f64 / step as f64,
         };
-        ticks.round() as i64
+        // Half a tick is rounded down, so that two changes of the clocks cancel out.
+        (ticks - 0.5).ceil() as i64
     }
 
     /// The calendar's cycles in ticks, shortest first.
@@ -82,11 +83,20 @@ impl Cadence {
 }
 
 impl Calendar {
-    /// `None` if the dates keep no cadence. Each row is then simply the next period.
+    pub const NO_CADENCE: &str = "the dates keep no cadence, so each row is taken for one period, and time between rows for nothing; \
+        if the rows are single sales, send them with the option `sum_by`, which also gives a 0 to each period without one";
+
+    /// `dates` are readings of the local clocks. `None` if they keep no cadence. Each row is then simply the next period.
     pub fn of(dates: &[i64]) -> Option<Self> {
-        let (cadence, last) = (Cadence::of(dates)?, *dates.last()?);
-        let gaps: Vec<i64> =
-            dates.windows(2).map(|pair| cadence.ticks_between(pair[0], pair[1]).max(1)).collect();
+        let (cadence, mut last) = (Cadence::of(dates)?, *dates.first()?);
+        let mut gap_to = |date: i64| {
+            // The table reader puts the second pass through an hour just after the first.
+            let is_repeat = date - last < SECOND && cadence != Cadence::Milliseconds(SECOND);
+            let gap = if is_repeat { 0 } else { cadence.ticks_between(last, date).max(1) };
+            last = last.max(date);
+            gap
+        };
+        let gaps: Vec<i64> = dates[1..].iter().map(|date| gap_to(*date)).collect();
         if (gaps.iter().filter(|gap| **gap == 1).count() as f64) < REGULAR_SHARE * gaps.len() as f64
         {
             return None;

@@ -1,5 +1,6 @@
 //! The latest rows, held by column.
 
+use crate::domain::time::Moment;
 use crate::domain::{Cell, Observation, SpecialDay};
 use crate::math::random::derive_seed;
 use crate::math::stats::{Interval, extent};
@@ -13,7 +14,7 @@ pub struct History {
     first: u64,
     window: usize,
     columns: Vec<Vec<Cell>>,
-    dates: Vec<Option<i64>>,
+    dates: Vec<Option<Moment>>,
     /// In order of their dates.
     pub special_days: Vec<SpecialDay>,
 }
@@ -40,7 +41,7 @@ impl History {
         }
     }
 
-    pub fn dates(&self) -> &[Option<i64>] {
+    pub fn dates(&self) -> &[Option<Moment>] {
         &self.dates
     }
 
@@ -48,7 +49,10 @@ impl History {
     pub fn special_days_before(&self, rows: u64) -> u64 {
         let last =
             rows.checked_sub(self.first + 1).and_then(|index| *self.dates.get(index as usize)?);
-        let past = self.special_days.iter().filter(|day| Some(day.start) <= last);
+        let past = self
+            .special_days
+            .iter()
+            .filter(|day| Some(day.start) <= last.map(|last| last.local.max(last.instant())));
         past.fold(0, |hash, day| derive_seed(&[hash, day.start as u64]))
     }
 
@@ -88,7 +92,7 @@ impl History {
         }
         let kept = &rows[rows.len().saturating_sub(self.window)..];
         self.dates.drain(..(self.dates.len() + kept.len()).saturating_sub(self.window));
-        self.dates.extend(kept.iter().map(|row| row.at));
+        self.dates.extend(kept.iter().map(Observation::moment));
         for (series, column) in self.columns.iter_mut().enumerate() {
             column.drain(..(column.len() + kept.len()).saturating_sub(self.window));
             column.extend(

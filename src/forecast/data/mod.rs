@@ -3,6 +3,7 @@
 mod calendar;
 mod censoring;
 mod history;
+mod local_time;
 mod periods;
 mod scale;
 mod season;

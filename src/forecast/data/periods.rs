@@ -1,6 +1,8 @@
 //! The history as the candidate models see it: one entry for each period, with gaps as missing values and special
 //! days set aside, and what is known of the periods to come.
 
+use super::local_time::LocalTime;
+use crate::math::interrupt;
 use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -46,6 +48,8 @@ pub struct Periods {
     pub positions: Vec<Option<usize>>,
     /// The label of each coming period, as far as any is special.
     pub coming_labels: Vec<Option<String>>,
+    /// Whether the rows have dates that keep no cadence, so that each is simply taken for the next period.
+    pub lacks_cadence: bool,
     /// `history` has these as missing.
     special: Vec<SpecialPeriod>,
     /// The user's seasons, or else the calendar's. If there are none, one is looked for in the values.
@@ -63,7 +67,10 @@ pub struct Clock {
 impl Periods {
     /// `clock` is that of an earlier fit, from which the count of periods carries on.
     pub fn new(look_back: &LookBack, rows: &History, clock: Clock) -> Self {
-        let dates: Option<Vec<i64>> = rows.dates().iter().copied().collect();
+        let local = LocalTime::of(rows.dates());
+        let (readings, special_days) =
+            (Vec::from_iter(local.readings()), local.special_days(&rows.special_days));
+        let dates: Option<Vec<i64>> = local.readings().collect();
         let calendar = dates.as_deref().and_then(Calendar::of);
         let of_calendar = calendar.as_ref().map_or(&[][..], |calendar| &calendar.seasons);
         let longest = look_back.seasons.iter().chain(of_calendar).copied().max().unwrap_or(1);
@@ -80,11 +87,11 @@ impl Periods {
         };
         let steps: Vec<u64> = (0..rows.len()).map(step).collect();
         let new_rows = rows.end().saturating_sub(clock.rows);
-        let skipped: u64 = steps.iter().rev().take(new_rows as usize).map(|step| step - 1).sum();
-        let (length, end) = (
-            steps.iter().sum::<u64>().min(window as u64) as usize,
-            clock.periods + new_rows + skipped,
-        );
+        // New rows that have already left the window count as a period each.
+        let passed = steps.iter().rev().take(new_rows as usize).sum::<u64>()
+            + new_rows.saturating_sub(steps.len() as u64);
+        let (length, end) =
+            (steps.iter().sum::<u64>().min(window as u64) as usize, clock.periods + passed);
 
         let mut positions = vec![None; rows.len()];
         let mut columns = vec![vec![Cell::MISSING; length]; rows.columns().len()];
@@ -93,7 +100,7 @@ impl Periods {
             let Some(position) = next else { break };
             positions[row] = next;
             let cells = rows.columns().iter().map(|cells| cells[row]);
-            match rows.dates()[row].and_then(|at| label_at(&rows.special_days, at)) {
+            match readings[row].and_then(|at| label_at(&special_days, at)) {
                 Some(label) => special.push(SpecialPeriod {
                     position,
                     label: label.to_owned(),
@@ -106,7 +113,7 @@ impl Periods {
             next = position.checked_sub(steps[row] as usize);
         }
         let last_special =
-            rows.special_days.last().map_or(i64::MIN, |day| day.start.saturating_add(DAY));
+            special_days.last().map_or(i64::MIN, |day| day.start.saturating_add(DAY));
         let coming = calendar
             .iter()
             .flat_map(Calendar::coming)
@@ -116,9 +123,10 @@ impl Periods {
             history: History::of_columns(columns, end.saturating_sub(length as u64)),
             positions,
             coming_labels: coming
-                .map(|at| label_at(&rows.special_days, at).map(str::to_owned))
+                .map(|at| label_at(&special_days, at).map(str::to_owned))
                 .collect(),
             special,
+            lacks_cadence: dates.is_some() && calendar.is_none(),
             seasons: if look_back.seasons.is_empty() { of_calendar } else { look_back.seasons }
                 .to_vec(),
             smoothed: OnceCell::new(),
@@ -139,6 +147,7 @@ impl Periods {
             }
             seasons.retain(|length| *length > 1);
             let smooth = |cells: &Vec<Cell>| {
+                interrupt::check();
                 let least = 1e-3 * DataScale::of(&plausible_values(cells)).noise;
                 Smoothing::new(
                     cells,

@@ -1,5 +1,6 @@
 //! The blocked Gibbs sampler: the path of regimes given θ and A, and then A and each θₖ given the path.
 
+use crate::math::interrupt;
 use crate::math::order::sort_by_number;
 use std::ops::Range;
 
@@ -169,6 +170,7 @@ impl Chain {
 
         self.transitions.update(&work.path, rng);
         for (theta, members) in self.thetas.iter_mut().zip(&work.members) {
+            interrupt::check();
             emission.update(theta, members, rng);
         }
         (draw, ln_likelihood)

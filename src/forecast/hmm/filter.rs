@@ -3,6 +3,7 @@
 //! With pₜ(k) = P(regime k at row t | the rows before it), the filtered fₜ(k) ∝ pₜ(k)·p(row t | θₖ), and pₜ₊₁ = fₜ·A. The
 //! constants that normalise the fₜ multiply to the likelihood.
 
+use crate::math::interrupt;
 use std::ops::Range;
 
 use super::emission::{Emission, Theta};
@@ -72,6 +73,7 @@ impl Filter {
         self.ln_scales.clear();
         self.ln_scales.resize(length, -1e300);
         for (theta, column) in thetas.iter().zip(self.likelihoods.chunks_exact_mut(length)) {
+            interrupt::check();
             emission.add_log_likelihoods(theta, rows.clone(), column);
         }
         let (likelihoods, ln_scales) = (&mut self.likelihoods[..], &mut self.ln_scales[..]);

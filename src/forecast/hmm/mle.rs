@@ -2,6 +2,7 @@
 //!
 //! The chain starts from its stationary distribution π, and nⱼₖ is the expected number of transitions from j to k.
 
+use crate::math::interrupt;
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
@@ -121,6 +122,7 @@ fn climb(fit: &mut Draw, emission: &dyn Emission, filter: &mut Filter, steps: us
         }
         let smoothed = filter.smooth(&fit.transition);
         for (regime, weights) in smoothed.memberships.iter().enumerate() {
+            interrupt::check();
             fit.thetas[regime] = emission.estimate(&rows, Some(weights));
             fit.occupancy[regime] = weights.iter().sum::<f64>().round() as u32;
         }

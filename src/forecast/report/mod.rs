@@ -4,6 +4,7 @@ mod diagnostics;
 mod explain;
 mod misfit;
 
+use super::data::Calendar;
 use std::collections::BTreeMap;
 
 use serde::Serialize;
@@ -139,6 +140,7 @@ impl Model {
         let mut warnings = found.warnings.clone();
         warnings.extend(misfit::of_all_series(spec, &periods.history, &found));
         warnings.extend(misfit::of_censoring(spec, &periods.history));
+        warnings.extend(periods.lacks_cadence.then(|| Calendar::NO_CADENCE.to_owned()));
         warnings
             .extend(calibration.iter().filter_map(|(name, calibration)| calibration.warning(name)));
         // Under an unknown count, regimes come and go between draws, which both checks would mistake for a fault.

@@ -19,6 +19,7 @@ fn dated(days: impl Iterator<Item = i64>, factor: impl Fn(i64) -> f64) -> Histor
     let mut rng = stream(&[1]);
     let row = |day: i64| Observation {
         at: Some(day * DAY),
+        offset: None,
         cells: vec![Cell::of(
             (factor(day) * usual(day) * (1.0 + 0.04 * standard_normal(&mut rng))).round(),
         )],

@@ -15,7 +15,7 @@ fn fit(input: Value, cells: Vec<Cell>) -> Model {
         0,
         &cells
             .into_iter()
-            .map(|cell| Observation { at: None, cells: vec![cell] })
+            .map(|cell| Observation { at: None, offset: None, cells: vec![cell] })
             .collect::<Vec<_>>(),
     );
     InputModel::default().fit(&spec(input), &history, &mut stream(&[1])).model

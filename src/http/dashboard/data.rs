@@ -107,7 +107,7 @@ fn figure(
     };
     let of_row = |(x, row): (u64, &Observation)| {
         let cell = row.cells[series];
-        let mut tip = row.at.map_or_else(|| format!("row {x}"), time::shortest);
+        let mut tip = row.moment().map_or_else(|| format!("row {x}"), time::Moment::shortest);
         let bound = if cell.censored { "at least " } else { "" };
         tip += &cell
             .value
@@ -155,7 +155,7 @@ fn figure(
     let is_dated = rows.iter().all(|row| row.at.is_some());
     let x_tick = |x: f64| match rows.get((x as u64).wrapping_sub(first + 1) as usize) {
         _ if x.fract() != 0.0 => None,
-        row if is_dated => Some(time::shortest(row?.at?).get(..10)?.to_owned()),
+        row if is_dated => Some(time::shortest(row?.moment()?.local).get(..10)?.to_owned()),
         _ => Some(x.to_string()),
     };
     let title = format!("The last {} rows", rows.len());

@@ -1,7 +1,8 @@
 //! Signing in with a token, and out again.
 
+use crate::http::connections::Peer;
 use axum::{
-    Form,
+    Extension, Form,
     extract::{State, rejection::FormRejection},
     http::{HeaderMap, header},
     response::{IntoResponse, Redirect, Response},
@@ -14,7 +15,7 @@ use super::layout::Page;
 use crate::http::App;
 use crate::http::error::ApiResult;
 use crate::http::extract::Params;
-use crate::http::layers::{SESSION_COOKIE, session_of};
+use crate::http::layers::{SESSION_COOKIE, barred, session_of};
 use crate::service::access::{Role, SESSION_LENGTH, Verdict, digest};
 
 #[derive(Default, Deserialize)]
@@ -50,7 +51,7 @@ pub async fn page(
 ) -> ApiResult<Page> {
     let token = session_of(&headers).and_then(|session| app.access.token_of_session(session));
     Ok(match app.access.judge(token).await? {
-        Verdict::Unknown => form(&login.next, None),
+        Verdict::Unknown | Verdict::Barred => form(&login.next, None),
         Verdict::Open => frame(html! {
             h1 { "This service is open" }
             p { "It asks for no token, so anyone who reaches it can read and change every problem. Unless it runs with " code { "--no-auth" } ", making a token closes it:" }
@@ -66,12 +67,14 @@ pub async fn page(
 
 pub async fn sign_in(
     State(app): State<App>,
+    Extension(Peer(from)): Extension<Peer>,
     headers: HeaderMap,
     login: Result<Form<Login>, FormRejection>,
 ) -> ApiResult<Response> {
     let Form(Login { token, next }) = login.unwrap_or_default();
     let token = digest(token.trim());
-    let refusal = match app.access.judge(Some(token)).await? {
+    let refusal = match app.access.judge_attempt(token, from, true).await? {
+        Verdict::Barred => return Err(barred()),
         Verdict::Unknown => "This token is wrong or revoked.",
         Verdict::Granted(grant) if !grant.role.includes(Role::Read) => {
             "This is a worker's token, which cannot read."

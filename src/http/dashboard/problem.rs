@@ -35,7 +35,8 @@ pub async fn page(
     let spec = &*state.spec;
     let total = state.basis.observations;
     let first = total.saturating_sub(view.rows());
-    let rows = (first, &app.store.observations(problem.id, first..total).await?[..]);
+    let stored = app.store.observations(problem.id, first..total).await?;
+    let rows = (first, &problem.snapshot().spec.modelled(stored)[..]);
 
     let Some((latest, center, insight)) = drawn else {
         let waiting = html! {

@@ -1,16 +1,16 @@
 //! A start without curl. The browser keeps the file, and sends it anew with each change of the form, so nothing is
 //! stored until the last step.
 
+use crate::domain::Observation;
+use crate::http::reading::Turn;
 use axum::{body::Bytes, extract::State, http::StatusCode};
 use chrono::Utc;
 use maud::{Markup, html};
 use serde_json::{Value, json};
-use tokio::task::block_in_place;
 
 use super::layout;
 use super::layout::Page;
 use super::words::{count, number, prose};
-use crate::domain::time;
 use crate::http::App;
 use crate::http::error::{ApiError, ApiResult};
 use crate::http::extract::Params;
@@ -22,10 +22,11 @@ use crate::simulate::{Form, FormField, FormInput, SimulatorSpec};
 use crate::spec::Spec;
 
 /// The table reader's options that the form offers: each with its label, and its values unless it is free text.
-const OPTIONS: [(&str, &str, &[&str]); 5] = [
+const OPTIONS: [(&str, &str, &[&str]); 6] = [
     ("date_order", "Order in dates", &["dmy", "mdy", "ymd"]),
     ("decimal", "Decimal mark", &["point", "comma"]),
     ("delimiter", "Delimiter", &["comma", "semicolon", "tab", "pipe"]),
+    ("sum_by", "Sum single sales by", &["hour", "day", "week", "month"]),
     ("sheet", "Sheet", &[]),
     ("filter", "Only rows with HEADER=VALUE", &[]),
 ];
@@ -53,12 +54,12 @@ pub async fn page() -> Page {
                 }
                 fieldset.card {
                     legend { "2. Its history" }
-                    label { "A CSV, TSV or xlsx file, as it was saved, with one row for each period" input #file type="file" required; }
+                    label { "A CSV file or a workbook, as it was saved, with a row for each period or each sale" input #file type="file" required; }
                     details {
                         summary { "If it is read wrongly" }
                         div.inline { @for (name, label, values) in OPTIONS { label { (label)
                             @if values.is_empty() { input name=(name); } @else {
-                                select name=(name) { option value="" { "guess" } @for value in values { option { (value) } } }
+                                select name=(name) { option value="" { @if name == "sum_by" { "nothing" } @else { "guess" } } @for value in values { option { (value) } } }
                             }
                         } } }
                     }
@@ -184,12 +185,13 @@ fn refusal(detail: &str) -> ApiError {
 }
 
 fn understood(spec: &Spec, Upload { batch, reading, .. }: &Upload) -> Markup {
-    let (rows, needed) = (batch.rows().count(), spec.input.rows_needed());
+    let (rows, needed) = (batch.rows().count(), spec.rows_needed());
+    let date = |row: Option<&Observation>| Some(row?.moment()?.shortest());
     html! {
         div.notice {
             p {
                 b { (count(rows as u64, "row")) }
-                @if let Some((first, last)) = batch.span() { ", from " (time::shortest(first)) " to " (time::shortest(last)) "." } @else { ", with no dates." }
+                @if let Some((first, last)) = date(batch.rows().next()).zip(date(batch.rows().next_back())) { ", from " (first) " to " (last) "." } @else { ", with no dates." }
                 @if rows < needed { " A first decision needs " (needed) "." }
             }
             ul {
@@ -209,7 +211,7 @@ fn understood(spec: &Spec, Upload { batch, reading, .. }: &Upload) -> Markup {
 }
 
 pub async fn reading(Params(fields): Params<Vec<(String, String)>>, file: Bytes) -> Page {
-    let preview = block_in_place(|| Submission::new(fields, file).preview());
+    let preview = Turn::take().await.read(|| Submission::new(fields, file).preview());
     layout::fragment(preview.unwrap_or_else(|error| layout::fault(&error)))
 }
 
@@ -221,7 +223,8 @@ pub async fn create(
     let form = Submission::new(fields, file);
     let name = form.get("name");
     let created = async {
-        let (document, _, upload) = block_in_place(|| form.read(&form.chosen()))?;
+        let turn = Turn::take().await;
+        let (document, _, upload) = turn.read(|| form.read(&form.chosen()))?;
         // One with no rows may be what is left of an earlier try.
         if app.problem(name).is_ok_and(|problem| problem.snapshot().basis.observations > 0) {
             return Err(refusal(&format!("A problem named `{name}` exists. Choose another name.")));

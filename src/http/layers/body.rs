@@ -10,7 +10,10 @@ use axum::{
     response::Response,
 };
 use futures_util::StreamExt;
-use tokio::{sync::Semaphore, time::timeout};
+use tokio::{
+    sync::Semaphore,
+    time::{Instant, timeout, timeout_at},
+};
 
 use super::route_of;
 use crate::http::error::{ApiError, ApiResult};
@@ -20,6 +23,8 @@ const UPLOAD_BYTES: usize = 128 << 20;
 /// How many bodies larger than a document are held at once. Others wait, unread.
 const LARGE_BODIES: usize = 4;
 const LONGEST_SILENCE: Duration = Duration::from_secs(60);
+/// In bytes a second. A body may fall behind this pace by one such silence.
+const SLOWEST_PACE: usize = 4096;
 
 pub struct Uploads(Semaphore);
 
@@ -51,14 +56,18 @@ pub async fn receive(
     };
     let (parts, body) = request.into_parts();
     if body.size_hint().lower() > limit as u64 {
+        discard(Request::from_parts(parts, body)).await;
         return Err(too_large());
     }
     let stalled = |_| {
-        let detail = format!("The body paused for {LONGEST_SILENCE:?}. Send the request again.");
+        let detail = format!(
+            "The body paused for {LONGEST_SILENCE:?}, or came too slowly. Send the request again."
+        );
         ApiError::new(StatusCode::REQUEST_TIMEOUT, detail)
     };
     let (mut chunks, mut bytes, mut place) = (body.into_data_stream(), Vec::new(), None);
-    while let Some(chunk) = timeout(LONGEST_SILENCE, chunks.next()).await.map_err(stalled)? {
+    let mut deadline = Instant::now() + LONGEST_SILENCE;
+    while let Some(chunk) = timeout_at(deadline, chunks.next()).await.map_err(stalled)? {
         let chunk = chunk.map_err(|error| {
             let detail = format!("The body broke off: {error}. Send the request again.");
             ApiError::new(StatusCode::BAD_REQUEST, detail)
@@ -69,7 +78,10 @@ pub async fn receive(
         }
         if length > DOCUMENT_BYTES && place.is_none() {
             place = uploads.0.acquire().await.ok();
+            deadline = Instant::now() + LONGEST_SILENCE;
         }
+        let earned = Duration::from_secs_f64(chunk.len() as f64 / SLOWEST_PACE as f64);
+        deadline = (deadline + earned).min(Instant::now() + LONGEST_SILENCE);
         bytes.extend_from_slice(&chunk);
     }
     Ok(next.run(Request::from_parts(parts, Body::from(bytes))).await)

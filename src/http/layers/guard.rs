@@ -1,5 +1,6 @@
 //! Lets a request in if its caller has the route's role, and is within the rate.
 
+use crate::http::connections::Peer;
 use std::{num::NonZero, sync::Arc};
 
 use axum::{
@@ -37,7 +38,11 @@ pub async fn admit(State(guard): State<Arc<Guard>>, mut request: Request, next: 
         let headers = request.headers();
         let bearer = bearer_of(headers).map(digest);
         let token = bearer.or_else(|| guard.app.access.token_of_session(session_of(headers)?));
-        let verdict = guard.app.access.judge(token).await.map_err(ApiError::from);
+        let verdict = match bearer.zip(request.extensions().get::<Peer>().copied()) {
+            Some((bearer, Peer(from))) => guard.app.access.judge_attempt(bearer, from, false).await,
+            None => guard.app.access.judge(token).await,
+        };
+        let verdict = verdict.map_err(ApiError::from);
         match verdict.and_then(|verdict| guard.check(&request, verdict, bearer.is_some())) {
             Ok(Some(name)) => drop(request.extensions_mut().insert(Caller { name, token })),
             Ok(None) => {}
@@ -77,6 +82,7 @@ impl Guard {
         let Grant { name, role } = match verdict {
             Verdict::Open => Grant { name: Arc::default(), role: Role::Admin },
             Verdict::Granted(grant) => grant,
+            Verdict::Barred => return Err(barred()),
             Verdict::Unknown => {
                 let detail = "The token is missing, wrong or revoked. Send one as `Authorization: Bearer TOKEN`.";
                 return Err(ApiError::new(StatusCode::UNAUTHORIZED, detail));
@@ -99,6 +105,12 @@ impl Guard {
         }
         Ok(Some(name))
     }
+}
+
+pub fn barred() -> ApiError {
+    let detail =
+        "Too many wrong tokens have come from this address. Wait a moment, and send a right one.";
+    ApiError::new(StatusCode::TOO_MANY_REQUESTS, detail).retry_after(1)
 }
 
 fn bearer_of(headers: &HeaderMap) -> Option<&str> {

@@ -14,7 +14,7 @@ use axum::{
     extract::{DefaultBodyLimit, MatchedPath, Request},
     middleware::from_fn_with_state,
 };
-pub use guard::{Caller, SESSION_COOKIE, session_of};
+pub use guard::{Caller, SESSION_COOKIE, barred, session_of};
 pub use idempotency::{Keyed, takes_key};
 pub use roles::role_for;
 

@@ -12,10 +12,10 @@ use utoipa::IntoParams;
 
 pub use grid::Stored;
 
-use super::Format;
+use super::{Format, Options, Reading};
 use crate::domain::Fault;
-use crate::domain::time::DAY;
-use crate::domain::{Batch, Cell, Observation, Rejection, time};
+use crate::domain::time::{DAY, Moment};
+use crate::domain::{Batch, Cell, Observation, Rejection, Zone, time};
 use crate::simulate::SimulatorSpec;
 use crate::simulate::rack::RETURNS;
 use crate::spec::Spec;
@@ -27,24 +27,28 @@ use tally::Tally;
 const MAX_SLOTS: i64 = 1_000_000;
 
 #[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub struct LogOptions {
     /// The log holds every event from this time on. By default, from the start of its first event's slot.
     from: Option<String>,
     /// The log holds every event before this time. By default, before its last event.
     until: Option<String>,
-    /// Any time at which a period starts. By default that of the stored rows, or else midnight UTC.
+    /// Any time at which a period starts. By default that of the stored rows, or else local midnight.
     start: Option<String>,
     /// The length of a period. By default that of the stored rows, or else a day.
     #[param(minimum = 1)]
     period_seconds: Option<u32>,
 }
 
+impl LogOptions {
+    pub const NAMES: [&str; 4] = ["from", "until", "start", "period_seconds"];
+}
+
 /// What a log gave.
 pub struct Derived {
     pub batch: Batch,
     pub ignored_columns: Vec<String>,
+    pub reading: Option<Reading>,
     /// The finished slots that the log covers, or that had to be filled.
     pub slots: u64,
     /// The new rows in which nothing was recorded.
@@ -60,8 +64,8 @@ pub struct Derived {
 pub fn derive(
     spec: &Spec,
     stored: &Stored,
-    options: &LogOptions,
-    (format, body): (Format, &[u8]),
+    (options, reading): (&LogOptions, &Options),
+    body: (Format, &[u8]),
     now: i64,
 ) -> Result<Derived, Rejection> {
     let SimulatorSpec::Rack(rack) = &spec.simulator else {
@@ -71,10 +75,12 @@ pub fn derive(
     };
     // Local times without a zone may be some hours ahead of UTC.
     let latest = now + DAY;
+    let zone = spec.input.zone();
+    let moment = |name, text, latest| moment(name, text, &zone, latest);
     let from = moment("from", options.from.as_deref(), latest)?;
     let until = moment("until", options.until.as_deref(), latest)?;
     let start = moment("start", options.start.as_deref(), i64::MAX)?;
-    let log = read::read(format, body, rack.capacity, latest)?;
+    let log = read::read(body, reading, &zone, rack.capacity, latest)?;
     let (Some(first), Some(last)) = (log.events.first(), log.events.last()) else {
         return Err(invalid(
             "the log is empty; for a time without customers, send one `level` event".into(),
@@ -89,6 +95,12 @@ pub fn derive(
         )));
     }
 
+    // An offset is only known to have changed at the first event that has the new one.
+    let offset_at = |at: i64| {
+        let earlier = log.events.partition_point(|event| event.at <= at).saturating_sub(1);
+        zone.offset_at(at).or(log.events[earlier].offset)
+    };
+    let start = start.or(offset_at(opening).filter(|_| stored.count == 0).map(|offset| -offset));
     let grid =
         Grid::new(spec.input.rows_per_step(), stored, options.period_seconds, start, opening)?;
     let (next, first_slot, end) = (stored.count as i64, grid.slot_of(opening), grid.slot_of(until));
@@ -126,7 +138,7 @@ pub fn derive(
         let cell = |name: &String| if name == RETURNS { returns } else { pickups };
         if !(is_cut && slot == first_slot) {
             let cells = spec.input.series.iter().map(cell).collect();
-            rows.push((place, Observation { at: Some(at), cells }));
+            rows.push((place, Observation { at: Some(at), offset: offset_at(at), cells }));
         }
     }
     let is_missing = |row: &Observation| {
@@ -147,16 +159,24 @@ pub fn derive(
         resume_from,
         batch: Batch::new(rows),
         ignored_columns: log.ignored_columns,
+        reading: log.reading,
     })
 }
 
 /// The time that an option gives.
-fn moment(name: &str, text: Option<&str>, latest: i64) -> Result<Option<i64>, Rejection> {
+fn moment(
+    name: &str,
+    text: Option<&str>,
+    zone: &Zone,
+    latest: i64,
+) -> Result<Option<i64>, Rejection> {
     let parse = |text: &str| {
         // In a query, the plus sign of a zone turns into a space.
         let with_zone = text.rsplit_once(' ').map(|(time, zone)| format!("{time}+{zone}"));
-        let text = with_zone.as_deref().filter(|_| time::parse(text).is_none()).unwrap_or(text);
-        read::past_time(text, latest).map_err(|detail| invalid(format!("in `{name}`, {detail}")))
+        let text = with_zone.as_deref().filter(|_| Moment::parse(text).is_none()).unwrap_or(text);
+        read::written_time(text)
+            .and_then(|at| read::past(zone.place(at, None), latest))
+            .map_err(|detail| invalid(format!("in `{name}`, {detail}")))
     };
     text.map(parse).transpose()
 }

@@ -1,11 +1,12 @@
 //! The events of a log, each checked in itself and against the one before.
 
-use serde_json::{Map, Value, value::RawValue};
+use serde_json::value::RawValue;
 
 use crate::domain::Fault;
 use crate::domain::text::{MAX_FAULTS, excerpt, listed};
-use crate::domain::{Place, Rejection, time};
-use crate::ingest::{Format, json, sheet, text_of};
+use crate::domain::{Place, Rejection, Zone, time::Moment};
+use crate::ingest::sheet::{MAX_ROWS, Options, Reading, Request, Table, Wanted};
+use crate::ingest::{Format, json, options_for_json, sheet, table, text_of, unpacked};
 
 /// The names that each of an event's three fields may have. Messages use the first.
 const FIELDS: [&[&str]; 3] =
@@ -24,6 +25,8 @@ pub enum Kind {
 pub struct Event {
     pub place: Place,
     pub at: i64,
+    /// That of the local clocks, if it is known.
+    pub offset: Option<i64>,
     pub kind: Kind,
     /// The bikes in the rack after the event.
     pub level: i64,
@@ -40,62 +43,69 @@ impl Event {
     }
 }
 
-pub struct Log {
+pub struct Log<'z> {
     pub events: Vec<Event>,
     pub ignored_columns: Vec<String>,
+    pub reading: Option<Reading>,
+    zone: &'z Zone,
     capacity: usize,
     latest: i64,
     faults: Vec<Fault>,
 }
 
 /// Reads the log of a rack with `capacity` docks. No event may be after `latest`.
-pub fn read(format: Format, body: &[u8], capacity: usize, latest: i64) -> Result<Log, Rejection> {
-    let mut log = Log {
-        events: Vec::new(),
-        ignored_columns: Vec::new(),
-        capacity,
-        latest,
-        faults: Vec::new(),
-    };
-    match format {
-        Format::Json => log.read_json(&text_of(body)?)?,
-        Format::JsonLines => {
-            json::lines(&text_of(body)?)
-                .try_for_each(|(place, line)| log.read_object(place, line))?;
+pub fn read<'z>(
+    (format, body): (Format, &[u8]),
+    options: &Options,
+    zone: &'z Zone,
+    capacity: usize,
+    latest: i64,
+) -> Result<Log<'z>, Rejection> {
+    let (events, ignored_columns, faults) = Default::default();
+    let mut log = Log { events, ignored_columns, reading: None, zone, capacity, latest, faults };
+    let (format, body) = unpacked(format, body)?;
+    if format == Format::Table {
+        let names = FIELDS.concat().into_iter().chain(["date"]).collect::<Vec<_>>();
+        log.read_table(sheet::open(&body, options, &names)?, options)?;
+    } else {
+        let text = text_of(&body)?;
+        let is_lines = format == Format::JsonLines || json::is_lines(&text);
+        match (is_lines, *options == Options::default()) {
+            (true, true) => {
+                json::lines(&text).try_for_each(|(place, line)| log.read_object(place, line))?
+            }
+            (true, false) => log.read_table(json::as_table(&text, true)?, options)?,
+            (false, true) => log.read_json(&text)?,
+            (false, false) => return Err(options_for_json()),
         }
-        Format::Table => log.read_table(body)?,
     }
     if log.faults.is_empty() { Ok(log) } else { Err(Rejection::Invalid(log.faults)) }
 }
 
-impl Log {
+impl Log<'_> {
     /// Reads `{"events": [event, ...]}`, a bare array, or one event.
     fn read_json(&mut self, text: &str) -> Result<(), Rejection> {
-        #[derive(serde::Deserialize)]
-        #[serde(deny_unknown_fields)]
-        struct Wrapped<'a> {
-            #[serde(borrow)]
-            events: Vec<&'a RawValue>,
-        }
-        let body: &RawValue = serde_json::from_str(text).map_err(json::unreadable)?;
-        let (array, elements) = match serde_json::from_str(body.get()) {
-            Ok(elements) => ("", elements),
-            Err(_) => match serde_json::from_str(body.get()) {
-                Ok(Wrapped { events }) => ("/events", events),
-                Err(_) => return self.read_object(Place::Body, body.get()),
-            },
+        let body = serde_json::from_str::<&RawValue>(text).map_err(json::unreadable)?.get();
+        let members =
+            serde_json::from_str::<json::Members>(body).map_or(Vec::new(), |members| members.0);
+        let (array, elements) = match &members[..] {
+            [(name, events)] if name == "events" && events.get().starts_with('[') => {
+                ("/events", events.get())
+            }
+            _ if body.starts_with('[') => ("", body),
+            _ => return self.read_object(Place::Body, body),
         };
-        elements.iter().enumerate().try_for_each(|(index, element)| {
+        json::elements(elements)?.iter().enumerate().try_for_each(|(index, element)| {
             self.read_object(Place::Element { array, index }, element.get())
         })
     }
 
     fn read_object(&mut self, place: Place, text: &str) -> Result<(), Rejection> {
-        let Ok(object) = serde_json::from_str::<Map<String, Value>>(text) else {
+        let Ok(json::Members(object)) = serde_json::from_str(text) else {
             let detail = "an event is a JSON object with `at`, `event` and `level`";
             return self.refuse(place.fault(None, detail.into()));
         };
-        let names: Vec<&str> = object.keys().map(String::as_str).collect();
+        let names: Vec<&str> = object.iter().map(|(name, _)| name.as_str()).collect();
         let positions = match positions(&names) {
             Ok(positions) => positions,
             Err((field, detail)) => return self.refuse(place.fault(Some(field), detail)),
@@ -104,55 +114,80 @@ impl Log {
             let detail = "unknown field; an event has `at`, `event` and `level`";
             return self.refuse(place.fault(Some(names[other]), detail.into()));
         }
-        let texts = positions.map(|index| match &object[names[index]] {
-            Value::String(text) => text.clone(),
-            other => other.to_string(),
+        let [at, kind, level] = positions.map(|index| {
+            let text = object[index].1.get();
+            serde_json::from_str(text).unwrap_or_else(|_| text.to_owned())
         });
-        self.push(place, [0, 1, 2].map(|field| (names[positions[field]], texts[field].as_str())))
+        let at =
+            written_time(&at).map(|at| self.zone.place(at, self.events.last().map(|last| last.at)));
+        self.push(place, positions.map(|index| names[index]), at, [&kind, &level])
     }
 
-    fn read_table(&mut self, body: &[u8]) -> Result<(), Rejection> {
-        let table = sheet::open(body, &sheet::Options::default(), &FIELDS.concat())?;
-        let names: Vec<&str> = table.header().cells().collect();
-        let positions = positions(&names).map_err(|(field, detail)| {
-            let column = Some(field.to_owned());
-            Rejection::Invalid(vec![Fault {
-                line: Some(table.header().line.into()),
-                column,
-                detail,
-                ..Fault::default()
-            }])
-        })?;
-        let others = (0..names.len()).filter(|index| !positions.contains(index));
-        self.ignored_columns = others.map(|index| names[index].to_owned()).collect();
-        for (index, row) in table.rows().filter(|row| !row.is_blank()).enumerate() {
-            let place = Place::Line { index, line: row.line.into() };
-            match table.overflow(row) {
-                Some(detail) => self.refuse(place.fault(None, detail))?,
-                None => self.push(place, positions.map(|index| (names[index], row.cell(index))))?,
-            }
+    fn read_table(&mut self, table: Table, options: &Options) -> Result<(), Rejection> {
+        if options.sum_by.is_some() {
+            return Err(Rejection::Unreadable(
+                "A log's slots are set by the spec. Leave `sum_by` out.".into(),
+            ));
         }
+        let mut options = options.clone();
+        FIELDS[1..]
+            .iter()
+            .for_each(|names| options.prefer(names[0], names, |name| table.has_column(name)));
+        options.prefer("at", &["time"], |name| {
+            table.has_column(name) && table.header().filled().count() == 3
+        });
+        let wanted = [("event", sheet::Kind::Label), ("level", sheet::Kind::Series)];
+        let request = Request {
+            wanted: &wanted.map(|(name, kind)| Wanted { name: name.into(), kind }),
+            has_periods: false,
+            this_year: table::year_of(self.latest),
+            place: &|written, previous| self.zone.place(written, previous),
+        };
+        let sheet = sheet::read(table, &options, &request)?;
+        let names = ["at", "event", "level"].map(|field| sheet.reading.columns[field].as_str());
+        for record in &sheet.records {
+            let place = Place::Line { index: record.index, line: record.line.into() };
+            let kind = record.values[0].map_or("", |index| &sheet.labels[index as usize]);
+            let level = record.values[1].map(|level| level.to_string()).unwrap_or_default();
+            self.push(place, names, record.at.ok_or_else(String::new), [kind, &level])?;
+        }
+        (self.ignored_columns, self.reading) = (sheet.ignored_columns, Some(sheet.reading));
         Ok(())
     }
 
-    /// Adds an event from its three fields, each with its name in the body and its text.
-    fn push(&mut self, place: Place, fields: [(&str, &str); 3]) -> Result<(), Rejection> {
-        match self.parse(place, fields.map(|(_, text)| text)) {
+    /// Adds an event from its three fields, which have these names in the body.
+    fn push(
+        &mut self,
+        place: Place,
+        names: [&str; 3],
+        at: Result<Moment, String>,
+        texts: [&str; 2],
+    ) -> Result<(), Rejection> {
+        if self.events.len() == MAX_ROWS {
+            return Err(sheet::Error::too_many_values().into());
+        }
+        match at.map_err(|detail| (0, detail)).and_then(|at| self.parse(place, at, texts)) {
             Ok(event) => self.events.push(event),
-            Err((field, detail)) => self.refuse(place.fault(Some(fields[field].0), detail))?,
+            Err((field, detail)) => self.refuse(place.fault(Some(names[field]), detail))?,
         }
         Ok(())
     }
 
     /// An error has the index of the field at fault.
-    fn parse(&self, place: Place, [at, kind, level]: [&str; 3]) -> Result<Event, (usize, String)> {
-        let at = past_time(at, self.latest).map_err(|detail| (0, detail))?;
+    fn parse(
+        &self,
+        place: Place,
+        moment: Moment,
+        [kind, level]: [&str; 2],
+    ) -> Result<Event, (usize, String)> {
+        let at = past(moment, self.latest).map_err(|detail| (0, detail))?;
         if let Some(previous) = self.events.last().filter(|previous| previous.at > at) {
-            let (at, previous) = (time::shortest(at), time::shortest(previous.at));
+            let (at, previous) =
+                (moment.shortest(), Moment::of_instant(previous.at, previous.offset).shortest());
             return Err((
                 0,
                 format!(
-                    "{at} is out of order, since it follows {previous}; sort the events oldest first"
+                    "{at} is out of order, since it follows {previous}; sort the events oldest first, or, if the clocks went back, give their times offsets"
                 ),
             ));
         }
@@ -181,7 +216,7 @@ impl Log {
                 ),
             ));
         };
-        let event = Event { place, at, kind, level: level as i64 };
+        let event = Event { place, at, offset: moment.offset, kind, level: level as i64 };
         match event.level_before().filter(|before| !fits(*before as f64)) {
             Some(before) => Err((
                 2,
@@ -224,14 +259,15 @@ fn positions(names: &[&str]) -> Result<[usize; 3], (&'static str, String)> {
     Ok([find(FIELDS[0])?, find(FIELDS[1])?, find(FIELDS[2])?])
 }
 
-/// A time that is not after `latest`: a row for a slot that has not passed could never be put right.
-pub fn past_time(text: &str, latest: i64) -> Result<i64, String> {
-    match time::parse(text) {
-        Some(at) if at <= latest => Ok(at),
-        Some(at) => Err(format!("{} is in the future; check the date", time::shortest(at))),
-        None => Err(format!(
-            "`{}` is not an ISO 8601 time; write it as in 2024-03-01T08:00:00Z",
-            excerpt(text)
-        )),
-    }
+pub fn written_time(text: &str) -> Result<Moment, String> {
+    Moment::parse(text).ok_or_else(|| {
+        format!("`{}` is not an ISO 8601 time; write it as in 2024-03-01T08:00:00Z", excerpt(text))
+    })
+}
+
+/// An instant that is not after `latest`: a row for a slot that has not passed could never be put right.
+pub fn past(at: Moment, latest: i64) -> Result<i64, String> {
+    Some(at.instant())
+        .filter(|instant| *instant <= latest)
+        .ok_or_else(|| format!("{} is in the future; check the date", at.shortest()))
 }

@@ -1,13 +1,11 @@
 //! Which rows under the header hold data. A row that might is kept, so that a bad one is refused and not dropped.
 
-use super::header::{Columns, folded};
-use super::numeral::{Mark, Numeral};
+use super::columns::Columns;
+use super::header::folded;
 use super::report::Flaws;
-use super::{Error, Options, Reading, Row, Table, calendar, numeral};
+use super::totals::{self, ends_in_sum, is_total};
+use super::{Error, Kind, Options, Reading, Row, Table, calendar, numeral};
 use crate::domain::text::{excerpt, listed};
-
-const TOTAL_WORDS: &str = "total totals subtotal sum average mean avg summe gesamt gesamtergebnis somme totale \
-                           totaal suma soma итого 合计 合計";
 
 pub struct Body<'t> {
     pub kept: Vec<Row<'t>>,
@@ -33,15 +31,14 @@ pub fn select<'t>(
             .try_for_each(|detail| flaws.add(index, row.line, None, detail))?;
     }
     flaws.or(())?;
-    let passes = |row: &Row| {
-        columns.filters.iter().all(|(column, value)| row.cell(*column).to_lowercase() == *value)
-    };
-    let (kept, filtered): (Vec<Row>, Vec<Row>) = rows.into_iter().partition(passes);
+    let (kept, filtered): (Vec<Row>, Vec<Row>) =
+        rows.into_iter().partition(|row| columns.filters.pass(*row));
+    let kept = totals::without_subtotals(kept, columns, reading);
     filtered.iter().for_each(|row| reading.leave_out("filter", row.line));
     if kept.is_empty() {
         let detail = match filtered.first() {
             Some(row) => {
-                let found = listed(columns.filters.iter().map(|(column, _)| row.cell(*column)));
+                let found = listed(columns.filters.0.iter().map(|(column, _)| row.cell(*column)));
                 format!(
                     "no row passes the option `filter`; line {} has {}",
                     row.line,
@@ -70,8 +67,19 @@ fn data_rows<'t>(
     reading: &mut Reading,
 ) -> Vec<Row<'t>> {
     let header = table.header();
-    let names: Vec<(usize, String)> =
-        columns.of_values().map(|column| (column, folded(header.cell(column)))).collect();
+    // Where lines are counted, only their dates are read.
+    let named = columns
+        .date
+        .iter()
+        .map(|source| source.parts[0])
+        .filter(|_| columns.of_values().next().is_none());
+    let names: Vec<(usize, String)> = columns
+        .of_values()
+        .chain(named)
+        .map(|column| (column, folded(header.cell(column))))
+        .collect();
+    let has_labels_alone =
+        columns.values.iter().all(|(kind, _)| *kind == Kind::Label) && !columns.values.is_empty();
     // Where nothing but values is written, a period with none leaves an empty row.
     let only_values =
         columns.date.is_none() && (0..header.width()).all(|column| columns.is_read(column));
@@ -89,7 +97,11 @@ fn data_rows<'t>(
             blanks.push(row);
             continue;
         }
-        let has_number = columns.of_values().any(|column| numeral::is_number(row.cell(column)));
+        let is_header = || names.iter().all(|(column, name)| folded(row.cell(*column)) == *name);
+        let has_number = columns.of_values().any(|column| match has_labels_alone {
+            true => !row.cell(column).is_empty() && !is_header(),
+            false => numeral::is_number(row.cell(column)),
+        });
         let is_set_apart = !blanks.is_empty() && !data.is_empty();
         let is_heading = || row.filled().count() > 1 && !row.filled().any(numeral::is_number);
         let is_dated_like_last = |date: calendar::Stamp| {
@@ -97,14 +109,15 @@ fn data_rows<'t>(
         };
         let reason = if date_of(row).is_some_and(is_dated_like_last) {
             None
-        } else if !has_number
-            && names.iter().all(|(column, name)| folded(row.cell(*column)) == *name)
-        {
+        } else if !has_number && is_header() {
             // Files that were joined repeat their header, and go on with dates of the same form.
             let next = rows.clone().find(|row| !row.is_blank());
             let is_other = match (&columns.date, data.last().zip(next)) {
-                (Some(_), Some((last, next))) => {
+                (Some(source), Some((last, next))) => {
+                    let starts_over =
+                        || data.iter().any(|earlier| source.text(*earlier) == source.text(next));
                     date_of(next).is_none()
+                        || (after_text && source.text(*last) != source.text(next) && starts_over())
                         || (date_of(next).is_some_and(|date| date.is_bare)
                             && date_length(next) != date_length(*last))
                 }
@@ -175,6 +188,9 @@ fn data_rows<'t>(
             Some(reason) => reading.leave_out(reason, row.line),
         }
         if reason == Some("another table") {
+            reading
+                .notes
+                .push(format!("only the first table is read; another begins on line {}", row.line));
             rows.by_ref().for_each(|row| reading.leave_out("another table", row.line));
         }
     }
@@ -186,29 +202,4 @@ fn is_prose(cell: &str) -> bool {
     let has_words =
         cell.split_whitespace().count() > 2 || cell.contains(": ") || cell.starts_with("# ");
     has_words && cell.chars().filter(|letter| letter.is_alphabetic()).count() > 3
-}
-
-fn is_total(row: Row) -> bool {
-    let label =
-        row.filled().find(|cell| !numeral::is_number(cell)).unwrap_or_default().to_lowercase();
-    let mut words =
-        label.split(|letter: char| !letter.is_alphabetic()).filter(|word| !word.is_empty());
-    words.any(|word| TOTAL_WORDS.split(' ').any(|known| known == word))
-}
-
-/// Whether the last row lacks the label that the others have, and holds their sum.
-fn ends_in_sum(rows: &[Row], columns: &Columns) -> bool {
-    let label = columns.date.as_ref().map_or(0, |source| source.parts[0]);
-    let Some((last, others @ [first, _, ..])) = rows.split_last() else { return false };
-    let is_sum = |column: usize, mark: Mark| {
-        let value = |row: &Row| Numeral::parse(row.cell(column))?.value(mark, false);
-        let sum: f64 = others.iter().filter_map(value).sum();
-        value(last).is_some_and(|total| (total - sum).abs() <= 1e-6 * sum.abs())
-    };
-    last.cell(label).is_empty()
-        && !first.cell(label).is_empty()
-        && columns.of_values().all(|column| column != label)
-        && columns
-            .of_values()
-            .any(|column| is_sum(column, Mark::Point) || is_sum(column, Mark::Comma))
 }

@@ -75,7 +75,10 @@ pub struct Stamp {
     pub day: Day,
     /// Milliseconds from the day's start in UTC.
     pub time: i64,
-    pub has_zone: bool,
+    /// How far the clocks were ahead of UTC, if that is written.
+    pub offset: Option<i64>,
+    /// It names a whole month, quarter or year.
+    pub is_coarse: bool,
     /// It was written as a plain number.
     pub is_bare: bool,
 }
@@ -106,14 +109,15 @@ pub fn parse(cell: &str) -> Option<Stamp> {
     if let Some(stamp) = bare(&text) {
         return Some(stamp);
     }
-    let (date, (time, has_zone)) = match text.find(':') {
+    let (date, (time, offset)) = match text.find(':') {
         Some(colon) => {
             let start = text[..colon].trim_end_matches(is_digit).len();
             (&text[..start], clock(&text[start..])?)
         }
-        None => (text.as_str(), (0, false)),
+        None => (text.as_str(), (0, None)),
     };
-    Some(Stamp { day: day(date)?, time, has_zone, is_bare: false })
+    let (day, is_coarse) = day(date)?;
+    Some(Stamp { day, time, offset, is_coarse, is_bare: false })
 }
 
 fn known(date: impl Datelike) -> Day {
@@ -152,7 +156,13 @@ fn bare(text: &str) -> Option<Stamp> {
         _ => return None,
     };
     let day = known(chrono::DateTime::from_timestamp_millis(at)?);
-    Some(Stamp { day, time: at.rem_euclid(DAY), has_zone, is_bare: true })
+    Some(Stamp {
+        day,
+        time: at.rem_euclid(DAY),
+        offset: has_zone.then_some(0),
+        is_coarse: matches!(whole.len(), 4 | 6),
+        is_bare: true,
+    })
 }
 
 #[derive(Clone, Copy)]
@@ -165,7 +175,8 @@ enum Token {
     Week,
 }
 
-fn day(text: &str) -> Option<Day> {
+/// The day, and whether it stands for a month or more.
+fn day(text: &str) -> Option<(Day, bool)> {
     use Token::{Month, Quarter, Short, Week, Year};
     let (mut tokens, mut rest) = (Vec::with_capacity(3), text);
     loop {
@@ -193,14 +204,15 @@ fn day(text: &str) -> Option<Day> {
             },
             (_, "") => return None,
             (_, "q") => tokens.push(Quarter),
-            (_, "w") => tokens.push(Week),
+            (_, "w" | "wk" | "kw" | "week") => tokens.push(Week),
             // As in 2024M03.
             (_, "m") if matches!(tokens[..], [Year(_)]) => {}
             _ if FILLERS.split(' ').any(|filler| filler == word) => {}
             _ => tokens.push(Month(month(word)?)),
         }
     }
-    Some(match tokens[..] {
+    let is_coarse = tokens.len() == 2 || tokens.iter().any(|token| matches!(token, Quarter));
+    let day = match tokens[..] {
         [Year(year), Short(month) | Month(month), Short(day)]
         | [Short(day), Month(month), Year(year) | Short(year)]
         | [Month(month), Short(day), Year(year) | Short(year)] => Day::Known(year, month, day),
@@ -213,11 +225,12 @@ fn day(text: &str) -> Option<Day> {
         [Month(month), Short(year)] => Day::MonthAnd(month, year),
         [Year(year), Quarter, Short(quarter @ 1..=4)]
         | [Quarter, Short(quarter @ 1..=4), Year(year)] => Day::Known(year, 3 * quarter - 2, 1),
-        [Year(year), Week, Short(week)] => {
+        [Year(year), Week, Short(week)] | [Week, Short(week), Year(year)] => {
             known(NaiveDate::from_isoywd_opt(year as i32, week, Weekday::Mon)?)
         }
         _ => return None,
-    })
+    };
+    Some((day, is_coarse))
 }
 
 fn month(word: &str) -> Option<u32> {
@@ -227,8 +240,8 @@ fn month(word: &str) -> Option<u32> {
     months.next().filter(|_| months.next().is_none()).map(|(number, _)| number)
 }
 
-/// Milliseconds from the day's start in UTC, and whether a zone was given.
-fn clock(text: &str) -> Option<(i64, bool)> {
+/// Milliseconds from the day's start in UTC, and the offset if one is given.
+fn clock(text: &str) -> Option<(i64, Option<i64>)> {
     let end = text.find(|letter: char| !letter.is_ascii_digit() && !":.,".contains(letter));
     let (digits, rest) = text.split_at(end.unwrap_or(text.len()));
     let mut parts = digits.splitn(3, ':');
@@ -253,7 +266,7 @@ fn clock(text: &str) -> Option<(i64, bool)> {
     };
     let east =
         if offset.is_empty() { named } else { east_of_utc(offset).filter(|_| named == 0)? };
-    Some((time - east, !rest.is_empty()))
+    Some((time - east, (!rest.is_empty()).then_some(east)))
 }
 
 /// +1, +01, +0100 or +01:00, in milliseconds.

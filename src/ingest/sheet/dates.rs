@@ -4,14 +4,11 @@ use chrono::{DateTime, Datelike};
 
 use super::body::Body;
 use super::calendar::{Day, Order, Stamp};
-use super::header::DateSource;
+use super::date_source::DateSource;
 use super::report::Flaws;
 use super::{Error, Options, Reading, Row, Table, calendar};
 use crate::domain::text::excerpt;
-use crate::domain::time::DAY;
-
-/// A row's time in Unix milliseconds, and whether it was given with a zone.
-pub type Moment = (i64, bool);
+use crate::domain::time::{DAY, Moment};
 
 pub fn read(
     table: &Table,
@@ -102,7 +99,7 @@ pub fn read(
     let (mut moments, mut flaws) = (Vec::with_capacity(stamps.len()), Flaws::default());
     for (index, (stamp, &row)) in stamps.iter().zip(&body.kept).enumerate() {
         match stamp.at(order, this_year) {
-            Some(at) => moments.push((at, stamp.has_zone)),
+            Some(at) => moments.push(Moment::of_instant(at, stamp.offset)),
             None => {
                 let cure = match stamp.day {
                     Day::Open(_) => format!(
@@ -121,10 +118,19 @@ pub fn read(
         }
     }
     let moments = flaws.or(moments)?;
+    if let Some(index) = month_among_its_days(&stamps, &moments) {
+        let row = body.kept[index];
+        let detail = format!(
+            "`{}` is written unlike the other dates of that month; if it is their total, remove it",
+            quoted(row)
+        );
+        return Err(Error::at(row.line, name, detail));
+    }
 
     // A spreadsheet of another country swaps day and month where it can, and leaves the other dates as text.
     let is_open = |stamp: &Stamp| matches!(stamp.day, Day::Open(_));
-    let is_sorted = moments.is_sorted() || moments.iter().rev().is_sorted();
+    let is_sorted = moments.is_sorted_by_key(|at| at.instant())
+        || moments.iter().rev().is_sorted_by_key(|at| at.instant());
     let could_swap = |stamp: &Stamp| !matches!(stamp.day, Day::Known(_, _, day) if day > 12);
     let unlike = stamps.iter().position(|stamp| is_open(stamp) != is_open(&stamps[0]));
     if let Some(index) = unlike.filter(|_| !is_sorted && stamps.iter().all(could_swap)) {
@@ -137,6 +143,23 @@ pub fn read(
         return Err(Error::at(row.line, name, detail));
     }
     Ok(moments)
+}
+
+fn month_among_its_days(stamps: &[Stamp], moments: &[Moment]) -> Option<usize> {
+    let month = |index: usize| month_of(moments[index].local.div_euclid(DAY));
+    let having = |is_coarse: bool| {
+        (0..stamps.len()).filter(move |&index| stamps[index].is_coarse == is_coarse)
+    };
+    having(true).next()?;
+    let mut with_days: Vec<i64> = having(false).map(month).collect();
+    with_days.sort_unstable();
+    having(true).find(|&index| with_days.binary_search(&month(index)).is_ok())
+}
+
+/// From a day since 1970 to a month since the year 0.
+fn month_of(day: i64) -> i64 {
+    DateTime::from_timestamp_millis(day * DAY)
+        .map_or(0, |date| i64::from(date.year()) * 12 + i64::from(date.month()))
 }
 
 /// The orders that the table leaves open; at least one.
@@ -215,14 +238,10 @@ fn is_regular(times: Vec<i64>) -> bool {
     let mut days: Vec<i64> = times.into_iter().map(|at| at.div_euclid(DAY)).collect();
     days.sort_unstable();
     days.dedup();
-    let month = |day: &i64| {
-        DateTime::from_timestamp_millis(day * DAY)
-            .map_or(0, |date| i64::from(date.year()) * 12 + i64::from(date.month()))
-    };
     let is_even = |steps: &[i64]| {
         steps.windows(3).all(|run| run[1] > run[0] && run[1] - run[0] == run[2] - run[1])
     };
-    let months: Vec<i64> = days.iter().map(month).collect();
+    let months: Vec<i64> = days.iter().copied().map(month_of).collect();
     // Within one year, regular months may as well be days with gaps.
     days.len() > 4
         && (is_even(&days)

@@ -1,8 +1,7 @@
 //! A table's cells in one string. The limits are enforced here, as it fills.
 
-use super::Error;
+use super::{Error, MAX_ROWS};
 
-const MAX_ROWS: usize = 2_000_000;
 const MAX_COLUMNS: usize = 16_384;
 const MAX_CELLS: usize = 32_000_000;
 const MAX_TEXT_BYTES: usize = 256 << 20;
@@ -39,6 +38,33 @@ impl Grid {
     /// A number that the file stores as one, so that no convention applies to it.
     pub fn push_number(&mut self, number: f64) -> Result<(), Error> {
         self.push_marked(&number.to_string(), TYPED)
+    }
+
+    /// A cell of another grid, as it stands there.
+    pub(super) fn push_copy(&mut self, row: Row, column: usize) -> Result<(), Error> {
+        let marks = [QUOTED, TYPED].into_iter().filter(|mark| row.has(column, *mark)).sum();
+        self.push_marked(row.cell(column), marks)
+    }
+
+    pub(super) fn push_row(&mut self, row: Row) -> Result<(), Error> {
+        self.start_row(row.line)?;
+        (0..row.width()).try_for_each(|column| self.push_copy(row, column))
+    }
+
+    /// Adds rows and cells until the next one pushed is at this place, from 0.
+    pub(super) fn skip_to(&mut self, row: usize, column: usize) -> Result<(), Error> {
+        while self.height() <= row {
+            self.start_row(self.height() as u32 + 1)?;
+        }
+        if row + 1 < self.height() || column < self.last_width() {
+            return Err(Error::damaged("its cells are out of order"));
+        }
+        (self.last_width()..column).try_for_each(|_| self.push(""))
+    }
+
+    /// About the memory that it takes.
+    pub(super) fn bytes(&self) -> usize {
+        self.text.len() + 4 * self.ends.len() + 8 * self.rows.len()
     }
 
     fn push_marked(&mut self, text: &str, mark: u32) -> Result<(), Error> {

@@ -1,9 +1,11 @@
 //! One decimal mark for the whole table, and the values under it.
 
-use super::header::Columns;
+use std::collections::HashMap;
+
+use super::columns::Columns;
 use super::numeral::{Mark, Numeral};
 use super::report::Flaws;
-use super::{Error, Kind, Options, Reading, Record, Row, Table, numeral};
+use super::{Error, Kind, MAX_VALUES, Options, Reading, Record, Row, Table, numeral};
 use crate::domain::text::excerpt;
 
 pub fn read(
@@ -12,7 +14,12 @@ pub fn read(
     rows: &[Row],
     options: &Options,
     reading: &mut Reading,
-) -> Result<Vec<Record>, Error> {
+) -> Result<(Vec<Record>, Vec<String>), Error> {
+    // Each series has two flags beside it.
+    if rows.len().saturating_mul(columns.values.len().div_ceil(3)) > MAX_VALUES {
+        return Err(Error::too_many_values());
+    }
+    let (mut labels, mut places) = (Vec::new(), HashMap::new());
     let mark = match options.decimal {
         Some(mark) => Some(mark),
         None => decide(table, columns, rows, reading)?,
@@ -33,6 +40,10 @@ pub fn read(
             let cell = row.cell(column);
             let mark = if row.is_typed(column) { Mark::Point } else { mark };
             let outcome = match kind {
+                Kind::Label => Ok(*places.entry(cell).or_insert_with(|| {
+                    labels.push(cell.to_owned());
+                    labels.len() - 1
+                }) as f64),
                 Kind::Flag => numeral::truth(cell)
                     .map(f64::from)
                     .ok_or_else(|| "is not true or false".to_owned()),
@@ -56,7 +67,7 @@ pub fn read(
         };
         reading.notes.push(note.into());
     }
-    flaws.or(records)
+    flaws.or((records, labels))
 }
 
 /// `unit` is that of the column's earlier values.
@@ -137,7 +148,7 @@ fn decide(
     for column in columns
         .values
         .iter()
-        .filter(|(kind, _)| *kind != Kind::Flag)
+        .filter(|(kind, _)| matches!(kind, Kind::Series | Kind::Share))
         .filter_map(|(_, column)| *column)
     {
         let (mut hundreds, before) = (false, doubts);

@@ -23,6 +23,29 @@ pub struct Options {
     pub(super) skip_blank_lines: bool,
     /// Whether `12%` is 12, and not 0.12.
     pub percent_points: Option<bool>,
+    /// Each line is then one sale, and no period.
+    pub sum_by: Option<Period>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Period {
+    Hour,
+    Day,
+    Week,
+    Month,
+}
+
+impl Period {
+    const ALL: [Self; 4] = [Self::Hour, Self::Day, Self::Week, Self::Month];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Hour => "hour",
+            Self::Day => "day",
+            Self::Week => "week",
+            Self::Month => "month",
+        }
+    }
 }
 
 impl Options {
@@ -62,10 +85,15 @@ impl Options {
             }
             "blank_lines" => self.skip_blank_lines = either("missing", "skip")?,
             "percent" => self.percent_points = Some(either("fraction", "points")?),
+            "sum_by" => {
+                let period = Period::ALL.into_iter().find(|period| period.name() == value);
+                self.sum_by =
+                    Some(period.ok_or_else(|| refusal("`hour`, `day`, `week` or `month`"))?);
+            }
             _ => {
                 return Err(format!(
                     "`{}` is not an option; there are `column`, `filter`, `date_order`, `decimal`, `sheet`, \
-                     `encoding`, `delimiter`, `blank_lines`, `percent` and `dry_run`",
+                     `encoding`, `delimiter`, `blank_lines`, `percent`, `sum_by` and `dry_run`",
                     excerpt(name)
                 ));
             }
@@ -73,11 +101,23 @@ impl Options {
         Ok(())
     }
 
-    pub(super) fn mapped(&self, field: &str) -> Option<&str> {
+    pub fn mapped(&self, field: &str) -> Option<&str> {
         self.columns.iter().rfind(|(name, _)| name == field).map(|(_, header)| header.as_str())
     }
 
-    pub(super) fn header_of<'a>(&'a self, field: &'a str) -> &'a str {
+    /// Takes the first of these headers that a table has for a field, unless the caller has named one.
+    pub fn prefer(&mut self, field: &str, headers: &[&str], exists: impl Fn(&str) -> bool) {
+        let header =
+            headers.iter().find(|header| exists(header)).filter(|_| self.mapped(field).is_none());
+        self.columns.extend(header.map(|header| (field.to_owned(), (*header).to_owned())));
+    }
+
+    /// Those that hold for another file of the same origin.
+    pub fn conventions(&self) -> Self {
+        Self { date_order: self.date_order, encoding: self.encoding, ..Self::default() }
+    }
+
+    pub fn header_of<'a>(&'a self, field: &'a str) -> &'a str {
         self.mapped(field).unwrap_or(field)
     }
 }

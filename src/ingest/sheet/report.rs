@@ -3,11 +3,15 @@
 use crate::domain::text::{MAX_FAULTS, excerpt};
 use std::{collections::BTreeMap, fmt};
 
+pub const MAX_ROWS: usize = 2_000_000;
+/// Each takes about 80 bytes while it is read.
+pub const MAX_VALUES: usize = 10_000_000;
+
 /// How a table was read.
 #[derive(Clone, Debug, Default)]
 #[cfg_attr(not(fuzzing), derive(serde::Serialize, utoipa::ToSchema))]
 pub struct Reading {
-    /// `text`, `xlsx` or `json_lines`.
+    /// `text`, `xlsx`, `xls`, `ods` or `json_lines`.
     pub format: &'static str,
     pub encoding: Option<&'static str>,
     /// Null for a workbook, or for text of one column.
@@ -92,6 +96,19 @@ pub struct Flaw {
 }
 
 impl Error {
+    pub fn too_many_values() -> Self {
+        Self::Unreadable(format!(
+            "A request holds at most {MAX_ROWS} rows, and rows × series must be at most {MAX_VALUES}. Send it in smaller parts."
+        ))
+    }
+
+    pub(super) fn damaged(cause: impl fmt::Display) -> Self {
+        let cause = excerpt(&cause.to_string());
+        Self::Unreadable(format!(
+            "The file cannot be read as a workbook or an archive: {cause}. Save it again as xlsx or CSV."
+        ))
+    }
+
     pub(super) fn at(line: u32, column: Option<&str>, detail: String) -> Self {
         Self::Invalid(vec![Flaw { index: None, line, column: column.map(excerpt), detail }])
     }

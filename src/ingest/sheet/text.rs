@@ -11,9 +11,10 @@ use super::Error;
 const SAMPLE_BYTES: usize = 1 << 16;
 
 /// The starts of files that are often taken for tables.
-const OTHER_FORMATS: [(&[u8], &str); 6] = [
-    (b"\xD0\xCF\x11\xE0", "an .xls workbook, or one with a password"),
-    (b"\x1F\x8B", "packed with gzip"),
+const OTHER_FORMATS: [(&[u8], &str); 7] = [
+    (b"\x1F\x8B", "packed more than once"),
+    (b"7z\xBC\xAF", "packed with 7-Zip"),
+    (b"\x28\xB5\x2F\xFD", "packed with zstd"),
     (b"%PDF", "a PDF"),
     (b"PAR1\x15", "Parquet"),
     (b"\xFF\xFE\0\0", "UTF-32"),
@@ -49,8 +50,17 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
     }
     let start = Encoding::ascii_valid_up_to(bytes).saturating_sub(64);
     let sample = &bytes[start..bytes.len().min(start + SAMPLE_BYTES)];
-    // The detector goes by words, and makes letters of a lone €, £, dash or hard space.
-    if sample.iter().all(|byte| byte.is_ascii() || b"\x80\x96\x97\xA0\xA3".contains(byte)) {
+    // Text in a code page is seldom valid UTF-8 by chance, so this is UTF-8 with a few stray bytes.
+    let (valid, stray) = head.utf8_chunks().fold((0, 0), |(valid, stray), chunk| {
+        let signs = chunk.valid().chars().filter(|sign| !sign.is_ascii()).count();
+        (valid + signs, stray + chunk.invalid().len())
+    });
+    if valid > 3 * stray {
+        return UTF_8;
+    }
+    // The detector goes by words. It makes letters of a lone €, £, dash or hard space, and too much of one accent.
+    let is_letter = |byte: &&u8| !byte.is_ascii() && !b"\x80\x96\x97\xA0\xA3".contains(byte);
+    if sample.iter().filter(is_letter).count() < 2 {
         return WINDOWS_1252;
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);

@@ -17,6 +17,7 @@ pub fn draw_rows(marginals: &[Distribution], count: usize, seed: u64) -> Vec<Obs
     (0..count)
         .map(|_| Observation {
             at: None,
+            offset: None,
             cells: marginals
                 .iter()
                 .map(|distribution| Cell::of(distribution.draw(&mut rng)))
@@ -174,7 +175,7 @@ fn a_region_where_the_simulator_fails_is_avoided() {
 
 #[test]
 fn missing_values_do_not_count_towards_the_rows_needed() {
-    let rows = vec![Observation { at: None, cells: vec![Cell::MISSING] }; 20];
+    let rows = vec![Observation { at: None, offset: None, cells: vec![Cell::MISSING] }; 20];
     assert!(matches!(
         Stage::begin(engine_with(&inventory(json!([])), &rows), 1),
         Err(StageError::TooFewValues { found: 0, needed: 5, .. })
