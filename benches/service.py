@@ -3,6 +3,7 @@
 import http.client
 import json
 import os
+import resource
 import socket
 import subprocess
 import tempfile
@@ -49,7 +50,7 @@ class Service:
 
 
 @contextmanager
-def running_service(binary: str | None = None) -> Iterator[Service]:
+def running_service(binary: str | None = None, memory_cap: int | None = None) -> Iterator[Service]:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -58,6 +59,8 @@ def running_service(binary: str | None = None) -> Iterator[Service]:
         options = ["--listen", f"127.0.0.1:{port}", "--db", database, "--log", "warn"]
         process = subprocess.Popen([binary or os.environ["REGIMEN_BINARY"], "serve", *options])
         try:
+            if memory_cap:
+                resource.prlimit(process.pid, resource.RLIMIT_AS, (memory_cap, memory_cap))
             _wait_until_listening(port)
             yield Service(port, process.pid, database)
         finally:
