@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::{BacktestError, Result, Track, Trial};
+use crate::domain::{Coming, Target};
 use crate::forecast::CHECKED_LEVELS;
 use crate::math::random::stream;
 use crate::math::stats::quantile;
@@ -72,6 +73,15 @@ pub fn play(trial: &Trial, spec: &Spec) -> Result<Played> {
         let mut engine = kept.take().expect("a failed stage ends the replay");
         engine.observe(given as u64, &known[given..]);
         given = known.len();
+        // Predictors are known beforehand, by what they are.
+        let ahead =
+            (given as u64..).zip(&trial.timeline.sent[given..]).take(spec.input.reach.periods);
+        let coming = ahead.map(|(position, row)| Coming {
+            period: Target::Position(position),
+            offset: None,
+            predictors: row.predictors.clone(),
+        });
+        engine.set_coming(coming.collect());
         let state = trial.replay.state(&spec.input, stock);
         engine.set_state(state.and_then(|state| Some((state.as_object()?.clone(), given as u64))));
         let (mut engine, decided) = run_stage(engine, stage, None).map_err(failed)?;

@@ -21,6 +21,7 @@ fn rows(count: usize, width: usize) -> Vec<Observation> {
     let mut cell = |_| Cell::of((5.0 + 10.0 * uniform(&mut rng)).round());
     (0..count as i64)
         .map(|day| Observation {
+            predictors: Vec::new(),
             at: Some(day * DAY),
             offset: None,
             cells: (0..width).map(&mut cell).collect(),
@@ -73,10 +74,8 @@ fn changing_future_rows_leaves_every_earlier_decision_as_it_was() {
 fn newsvendor_costs_and_baselines_match_their_formulas() {
     let mut rng = stream(&[2]);
     let demands: Vec<f64> = (0..53).map(|_| 10.0 + 20.0 * uniform(&mut rng)).collect();
-    let rows: Vec<_> = demands
-        .iter()
-        .map(|value| Observation { at: None, offset: None, cells: vec![Cell::of(*value)] })
-        .collect();
+    let rows: Vec<_> =
+        demands.iter().map(|value| Observation::new(None, vec![Cell::of(*value)])).collect();
     let report = backtest(&newsvendor(), &rows, 40, &[Baseline::Fixed, Baseline::Window]);
     let cost = |quantity: f64, demands: &[f64]| -> f64 {
         demands.iter().map(|demand| (3.0 * (demand - quantity)).max(quantity - demand)).sum()

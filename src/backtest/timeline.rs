@@ -70,6 +70,7 @@ impl Timeline {
                     ));
                 }
                 let missing = |step| Observation {
+                    predictors: Vec::new(),
                     at: later(from, spacing, step),
                     offset: row.offset,
                     cells: vec![Cell::MISSING; row.cells.len()],

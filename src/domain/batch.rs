@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::{Cell, Observation, Place, Rejection, text::MAX_FAULTS, time::Moment};
+use super::{Cell, Observation, Place, Rejection, overlaid, text::MAX_FAULTS, time::Moment};
 
 /// Valid rows: either none has a date, or their dates strictly increase.
 pub struct Batch {
@@ -11,11 +11,15 @@ pub struct Batch {
     pub repeats: u64,
     /// The caller's state after the last of these rows.
     pub state: Option<Map<String, Value>>,
+    /// Present if the problem has predictors: their values in the periods after these rows.
+    pub coming: Option<Vec<Observation>>,
+    /// Whether all earlier coming values are withdrawn.
+    pub clears_coming: bool,
 }
 
 impl Batch {
     pub fn new(rows: Vec<(Place, Observation)>) -> Self {
-        Self { rows, repeats: 0, state: None }
+        Self { rows, repeats: 0, state: None, coming: None, clears_coming: false }
     }
 
     pub fn rows(&self) -> impl DoubleEndedIterator<Item = &Observation> {
@@ -47,7 +51,16 @@ impl Batch {
             };
             let when = || Moment::of_instant(at, row.offset).shortest();
             let detail = match stored.binary_search_by_key(&row.at, |old| old.at) {
-                Ok(index) if stored[index].cells == row.cells => continue,
+                Ok(index) if stored[index].cells == row.cells => {
+                    let old = &stored[index].predictors;
+                    if overlaid(&row.predictors, old).iter().flatten().eq(old.iter().flatten()) {
+                        continue;
+                    }
+                    format!(
+                        "{} is already stored with other predictors; leave it out, or change it at /corrections",
+                        when()
+                    )
+                }
                 Ok(index) => format!(
                     "{} is already stored as {}, and this row changes it; leave it out, or change it at /corrections",
                     when(),

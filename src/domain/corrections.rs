@@ -5,20 +5,13 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Cell, Checks, FieldError, Observation};
+use super::{Cell, Checks, FieldError, Known, Observation, Target};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Action {
     Insert,
     Correct,
     Retract,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Target {
-    Date(i64),
-    /// From 0.
-    Position(u64),
 }
 
 pub struct Edit {
@@ -29,6 +22,8 @@ pub struct Edit {
     pub offset: Option<i64>,
     /// For each series, its new cell if the entry names it.
     pub cells: Vec<Option<Cell>>,
+    /// The predictors that the entry names, by their places.
+    pub predictors: Vec<(usize, Option<Known>)>,
 }
 
 pub struct Corrections {
@@ -44,6 +39,9 @@ pub struct Change<Cells> {
     pub at: Option<i64>,
     pub old: Option<Cells>,
     pub new: Option<Cells>,
+    /// The old ones and the new ones.
+    #[serde(default)]
+    pub predictors: [Vec<Option<Known>>; 2],
 }
 
 type Changes = Vec<Change<Vec<Cell>>>;
@@ -104,6 +102,16 @@ impl Corrections {
             };
             let whole = with_edits(&vec![Cell::MISSING; edit.cells.len()]);
             let offset = stored.as_ref().and_then(|row| row.offset).or(edit.offset);
+            let replaced =
+                stored.as_ref().filter(|_| edit.action != Action::Insert || at.is_some());
+            let before = replaced.map(|row| row.predictors.clone()).unwrap_or_default();
+            let mut predictors = before.clone();
+            for (index, value) in &edit.predictors {
+                predictors.resize(predictors.len().max(index + 1), None);
+                predictors[*index].clone_from(value);
+            }
+            let is_same = (0..predictors.len())
+                .all(|index| before.get(index).unwrap_or(&None) == &predictors[index]);
             let (at, old, new) = match (edit.action, stored) {
                 (Action::Insert, Some(row)) if at.is_none() && row.at.is_some() => {
                     checks.fail(
@@ -114,7 +122,7 @@ impl Corrections {
                 }
                 (Action::Insert, Some(row)) if at.is_some() => {
                     checks.require(
-                        row.cells == whole,
+                        row.cells == whole && is_same,
                         &edit.pointer,
                         "a row of this date is stored with other values; list it under `correct`",
                     );
@@ -132,13 +140,24 @@ impl Corrections {
                     (row.as_ref().and_then(|row| row.at), row.map(|row| row.cells), None)
                 }
             };
-            let row = new.clone().map(|cells| Observation { at, offset, cells });
+            let row = new.clone().map(|cells| Observation {
+                at,
+                offset,
+                cells,
+                predictors: predictors.clone(),
+            });
             match (&old, row) {
-                _ if old == new => continue,
+                _ if old == new && is_same => continue,
                 (None, row) => inserted.push((index, at, row)),
                 (Some(_), row) => *slot = row,
             }
-            changes.push(Change { position: first + index as u64, at, old, new });
+            changes.push(Change {
+                position: first + index as u64,
+                at,
+                old,
+                new,
+                predictors: [before, predictors],
+            });
         }
         checks.finish()?;
         // The sort is stable, so a new row precedes the stored one at its index.

@@ -1,5 +1,6 @@
 //! One period's record.
 
+use super::predictors::Known;
 use super::time::Moment;
 use std::collections::BTreeMap;
 
@@ -39,6 +40,8 @@ pub struct Observation {
     pub offset: Option<i64>,
     /// One for each series, in the spec's order.
     pub cells: Vec<Cell>,
+    /// In the spec's order. It may end early, where the rest have no value.
+    pub predictors: Vec<Option<Known>>,
 }
 
 impl Observation {
@@ -47,6 +50,7 @@ impl Observation {
             at: moment.map(Moment::instant),
             offset: moment.and_then(|moment| moment.offset),
             cells,
+            predictors: Vec::new(),
         }
     }
 

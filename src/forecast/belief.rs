@@ -4,10 +4,10 @@ use crate::math::interrupt;
 use crate::math::order::sort_by_number;
 use std::sync::Arc;
 
-use super::family::Inputs;
+use super::family::{Distribution, Inputs};
 use crate::domain::{InputScale, Paths};
 use crate::math::random::{Rng, systematic};
-use crate::math::stats::{Interval, Moments, Weighted, quantile};
+use crate::math::stats::{Interval, Moments, Weighted, argmin, quantile};
 
 /// The share of the belief that a scale leaves out at either end, so that a wild draw cannot stretch the search.
 const WILD_SHARE: f64 = 0.01;
@@ -26,14 +26,40 @@ pub struct Component {
     pub inputs: Inputs,
 }
 
+impl Component {
+    /// The inputs with the means and variances of a mixture, in the families of its heaviest part.
+    pub fn pooled(parts: &[&Self]) -> Inputs {
+        let heaviest = parts[argmin(parts.iter().map(|part| -part.weight))];
+        let total: f64 = parts.iter().map(|part| part.weight.max(1e-200)).sum();
+        let pool = |(series, like): (usize, &Distribution)| {
+            let average = |of: &dyn Fn(Distribution) -> f64| {
+                parts
+                    .iter()
+                    .map(|part| part.weight.max(1e-200) / total * of(part.inputs.marginals[series]))
+                    .sum::<f64>()
+            };
+            let mean = average(&Distribution::mean);
+            like.widened(
+                mean,
+                average(&|own| own.sd().powi(2) + (own.mean() - mean).powi(2)).sqrt(),
+            )
+        };
+        Inputs {
+            marginals: heaviest.inputs.marginals.iter().enumerate().map(pool).collect(),
+            ..heaviest.inputs.clone()
+        }
+    }
+}
+
 /// The source of scenario paths.
 pub trait Scenarios: Send + Sync {
     /// Fills an empty path with `length` values under one posterior draw. `each_row` may change new rows before the
-    /// later ones depend on it.
+    /// later ones depend on it. `factors` scale the first values' distributions, as special days do.
     fn generate(
         &self,
         draw: usize,
         length: usize,
+        factors: &[f64],
         each_row: &mut dyn FnMut(&mut [f64]),
         path: &mut Vec<f64>,
         rng: &mut Rng,
@@ -48,6 +74,8 @@ pub struct Belief {
     pub(super) scenarios: Arc<dyn Scenarios>,
     /// The values that each series' paths may take.
     pub(super) limits: Vec<Interval>,
+    /// For the coming periods and each series in turn, the factor of a special day.
+    pub(super) factors: Arc<[f64]>,
 }
 
 impl Belief {
@@ -100,6 +128,7 @@ impl Belief {
             regimes: 1,
             scenarios: self.scenarios.clone(),
             limits: self.limits.clone(),
+            factors: self.factors.clone(),
         }
     }
 
@@ -172,6 +201,7 @@ impl Belief {
             self.scenarios.generate(
                 self.components[picks[index / group_size]].draw,
                 horizon * series,
+                &self.factors,
                 &mut hold,
                 &mut path,
                 rng,

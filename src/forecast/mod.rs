@@ -1,11 +1,13 @@
 //! The input model: a history in, a [`Belief`] about the coming periods out.
 //!
 //! The history is laid out in periods (`data`). Each forecaster (`models`) fits them with a `family` of distributions,
-//! and the Markov-switching one with the machinery of `hmm`. The `ensemble` scores and mixes the forecasters, and
+//! the regression with the machinery of `dynamic`, and the Markov-switching one with that of `hmm`.
+//! The `ensemble` scores and mixes the forecasters, and
 //! `report` tells users what came of it.
 
 mod belief;
 mod data;
+mod dynamic;
 mod ensemble;
 mod family;
 mod hmm;
@@ -20,8 +22,8 @@ pub use ensemble::calibration::CHECKED_LEVELS;
 pub use family::{Distribution, Inputs, Parametrization};
 pub use hmm::mle::stationary;
 pub use input_model::{Fit, InputModel, LastFit};
-pub use report::{Model, RegimeForecast};
-pub use settings::InputSpec;
+pub use report::{Model, Parts, RegimeForecast};
+pub use settings::{InputSpec, Reach};
 
 #[cfg(test)]
 mod tests;

@@ -1,6 +1,6 @@
 //! The `input` part of a spec.
 
-use super::data::LookBack;
+use super::data::{Holidays, LookBack, Wishes};
 use super::family::{FamilyName, Knowledge, Parametrization, PriorSpec, Support};
 use super::hmm::MAX_REGIMES;
 use crate::domain::{
@@ -15,6 +15,8 @@ use utoipa::ToSchema;
 const MAX_SERIES: usize = 100;
 /// Each sweep of a `var` factorises a matrix of about this side for each regime.
 const MAX_REGRESSORS: usize = 100;
+/// Each has up to 24 columns in a regression that is fitted in every stage.
+const MAX_PREDICTORS: usize = 30;
 /// Over the quarter hours of a week.
 const MAX_SEASON: usize = 1000;
 
@@ -49,9 +51,31 @@ pub struct InputSpec {
     /// are read on them. Without it, each row's own offset holds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub time_zone: Option<String>,
+    /// Further fields of a row, numbers or labels, that are known before their period, such as a price.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub predictors: Vec<String>,
+    /// The country or region whose public holidays may have an effect, as in `DE` or `US-CA`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub holidays: Option<String>,
+    #[serde(skip)]
+    pub reach: Reach,
     /// Whether a period of the simulator, for which a regime holds, is the shortest season and not one row.
     #[serde(skip)]
     whole_seasons: bool,
+}
+
+/// How far the simulator looks ahead.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reach {
+    pub periods: usize,
+    /// Whether it draws all of them from one distribution.
+    pub is_pooled: bool,
+}
+
+impl Default for Reach {
+    fn default() -> Self {
+        Self { periods: 1, is_pooled: false }
+    }
 }
 
 /// The rows in a cycle, or in each of two nested ones.
@@ -232,12 +256,53 @@ impl InputSpec {
         );
     }
 
+    fn check_effects(&self, checks: &mut Checks) {
+        let pointer = |index: usize| format!("/input/predictors/{index}");
+        checks.count("/input/predictors", self.predictors.len(), 0..=MAX_PREDICTORS);
+        checks.names(self.predictors.iter().map(String::as_str), pointer);
+        for (index, name) in self.predictors.iter().enumerate().take(MAX_PREDICTORS) {
+            let stem = [CENSORED, EXPOSURE]
+                .iter()
+                .find_map(|flag| name.strip_suffix(flag))
+                .unwrap_or(name);
+            let is_taken = ["at", "row"].contains(&name.as_str())
+                || self.series.iter().any(|series| series == stem || series == name);
+            checks.require(
+                !is_taken,
+                &pointer(index),
+                format!("`{name}` has another meaning in a row; rename the predictor"),
+            );
+        }
+        if let Some(Err(advice)) = self.holidays.as_deref().map(Holidays::of) {
+            checks.fail("/input/holidays", advice);
+        }
+        let is_free = self.prior.mean.or(self.prior.sd).is_none() && self.fixed.sd.is_none();
+        checks.require(
+            !self.has_effects() || (is_free && self.order.is_none() && !self.whole_seasons),
+            if self.predictors.is_empty() { "/input/holidays" } else { "/input/predictors" },
+            "cannot be used with `var`, `bike_rack`, a fixed sd, or a prior of the mean or the sd",
+        );
+    }
+
     pub fn admits_negative_values(&self) -> bool {
         self.all_families(|family| family.profile().support == Support::Real)
     }
 
     pub fn has_auto_family(&self) -> bool {
         !self.all_families(|family| family != FamilyName::Auto)
+    }
+
+    /// Whether every candidate must have the stated number of regimes.
+    pub fn insists_on_regimes(&self) -> bool {
+        self.regimes.count().is_some_and(|count| count > 1)
+    }
+
+    pub fn has_effects(&self) -> bool {
+        !self.predictors.is_empty() || self.holidays.is_some()
+    }
+
+    pub fn is_bayesian(&self) -> bool {
+        self.inference == Inference::Bayes
     }
 
     pub fn decides_whole_seasons(&self) -> bool {
@@ -262,11 +327,16 @@ impl InputSpec {
         }
     }
 
-    pub(super) fn look_back(&self) -> LookBack<'_> {
+    pub(super) fn look_back(&self) -> LookBack {
         LookBack {
-            seasons: self.seasons(),
+            wishes: Wishes {
+                seasons: self.seasons().to_vec(),
+                predictors: self.predictors.clone(),
+                holidays: self.holidays.clone(),
+                reach: self.reach.periods,
+            },
             rows: self.rows_in_window(),
-            is_shared: self.has_auto_family(),
+            is_shared: self.has_auto_family() || self.has_effects(),
         }
     }
 
@@ -317,6 +387,7 @@ impl InputSpec {
     pub fn complete(&mut self, checks: &mut Checks) {
         self.complete_families(checks);
         self.check_season(checks);
+        self.check_effects(checks);
         if let Some(name) = self.time_zone.as_ref().filter(|_| !self.zone().is_named()) {
             let likeness = |known: &&str| (1e3 * strsim::jaro(known, &excerpt(name))) as u32;
             let nearest = Zone::names().into_iter().max_by_key(likeness).unwrap_or_default();

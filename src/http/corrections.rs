@@ -105,16 +105,17 @@ pub async fn list_corrections(
                     revision,
                     made_at,
                     reason,
-                    change: Change { position, at, old, new },
+                    change: Change { position, at, old, new, predictors: [before, after] },
                     ..
                 }| {
-        let row = |cells: Vec<Cell>| {
-            ingest::to_json(&[Observation { at, offset: None, cells }], &spec.input).pop()
+        let row = |cells: Vec<Cell>, predictors| {
+            ingest::to_json(&[Observation { at, offset: None, cells, predictors }], &spec.input)
+                .pop()
         };
         CorrectionView {
             row: position + 1,
-            old: old.and_then(row),
-            new: new.and_then(row),
+            old: old.and_then(|cells| row(cells, before)),
+            new: new.and_then(|cells| row(cells, after)),
             reason,
             revision,
             made_at: time::timestamp(made_at),

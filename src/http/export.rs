@@ -74,7 +74,11 @@ impl Table {
                 };
                 // An upload would refuse a column of dates that is empty.
                 let dates = if is_dated { plain(&["at"]) } else { Vec::new() };
-                [dates, series.enumerate().flat_map(of_series).collect()].concat()
+                let predictor = |(index, name): (usize, &String)| {
+                    column(name, &["predictors", &index.to_string()])
+                };
+                let predictors = spec.input.predictors.iter().enumerate().map(predictor).collect();
+                [dates, series.enumerate().flat_map(of_series).collect(), predictors].concat()
             }
             Self::Decisions => {
                 let objective = [
@@ -127,7 +131,7 @@ impl Table {
                 let zone = spec.input.zone();
                 let show = |row: Observation| {
                     let cells = row.cells.iter().map(|cell| json!({"value": cell.value, "censored": cell.censored, "exposure": cell.exposure}));
-                    json!({"at": row.at.map(|at| zone.listed(at).shortest()), "cells": cells.collect::<Value>()})
+                    json!({"at": row.at.map(|at| zone.listed(at).shortest()), "cells": cells.collect::<Value>(), "predictors": row.predictors})
                 };
                 (after + 1..)
                     .zip(

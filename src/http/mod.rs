@@ -1,5 +1,6 @@
 //! The routes. Each is registered once, which gives both its handler and its place in the OpenAPI document.
 
+mod coming;
 mod connections;
 mod corrections;
 mod dashboard;
@@ -56,6 +57,7 @@ fn documented_routes() -> (Router<App>, utoipa::openapi::OpenApi) {
         ))
         .routes(routes!(problems::cancel_stage))
         .routes(routes!(observations::append_observations, observations::list_observations))
+        .routes(routes!(coming::send_coming, coming::list_coming))
         .routes(routes!(events::append_events))
         .routes(routes!(state::report_state, state::get_state, state::delete_state))
         .routes(routes!(

@@ -1,5 +1,7 @@
 //! The input model behind the latest decision: what it makes of the past, and what it expects.
 
+use std::collections::BTreeMap;
+
 use axum::{Json, extract::State, http::StatusCode};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -9,8 +11,10 @@ use super::App;
 use super::decisions::not_yet;
 use super::error::{ApiError, ApiResult};
 use super::extract::{Name, Named, Params};
-use crate::domain::MAX_HORIZON;
+use crate::domain::{MAX_HORIZON, by_name};
 use crate::forecast::Model;
+use crate::forecast::Parts;
+use crate::stage::FittedRows;
 use crate::stage::Forecast;
 
 const DEFAULT_QUANTILES: &str = "0.1,0.5,0.9";
@@ -42,6 +46,9 @@ pub struct RowRegimes {
     at: Option<String>,
     /// That the row was in each of `regimes`, in the light of all the rows, later ones too.
     probabilities: Vec<f64>,
+    /// What each series' mean is made of, if the model has a level, seasons and effects.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    parts: Option<BTreeMap<String, Parts>>,
 }
 
 /// Get the input model as last fitted
@@ -55,26 +62,32 @@ pub async fn get_model(
     Params(query): Params<ModelQuery>,
 ) -> ApiResult<Json<ServedModel>> {
     let found = if query.rows == Some(0) {
-        app.store.checkpoint(problem.id).await?.map(|(latest, _)| (latest.model, (0, Vec::new())))
+        app.store
+            .checkpoint(problem.id)
+            .await?
+            .map(|(latest, _)| (latest.model, FittedRows::default()))
     } else {
         app.inspect(&problem, |engine, latest| {
-            Ok((latest.model, engine.row_regimes(latest.decision.stage)?))
+            Ok((latest.model, engine.fitted_rows(latest.decision.stage)?))
         })
         .await?
     };
-    let (body, (first, mut probabilities)) =
+    let (body, FittedRows { end, mut regimes, parts }) =
         found.ok_or_else(|| not_yet("model", &problem.snapshot()))?;
-    let end = first + probabilities.len() as u64;
-    let shown = probabilities
-        .split_off(probabilities.len().saturating_sub(query.rows.unwrap_or(usize::MAX)));
+    let shown = regimes.split_off(regimes.len().saturating_sub(query.rows.unwrap_or(usize::MAX)));
     let positions = end - shown.len() as u64..end;
     let stored = app.store.observations(problem.id, positions.clone()).await?;
-    let zone = problem.snapshot().spec.input.zone();
+    let spec = problem.snapshot().spec;
+    let zone = spec.input.zone();
     let rows =
         positions.zip(stored).zip(shown).map(|((position, row), probabilities)| RowRegimes {
             row: position + 1,
             at: row.at.map(|at| zone.listed(at).shortest()),
             probabilities,
+            parts: parts
+                .iter()
+                .nth_back((end - position - 1) as usize)
+                .map(|own| by_name(&spec.input.series, own.iter().copied())),
         });
     Ok(Json(ServedModel { body, rows: rows.collect() }))
 }

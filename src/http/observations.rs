@@ -32,6 +32,9 @@ pub struct Receipt {
     /// Present if the body had a `state`. It is false if later rows than these are stored, which outdate it.
     #[serde(skip_serializing_if = "Option::is_none")]
     state_accepted: Option<bool>,
+    /// Present if the problem has predictors: how many coming periods have values now.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    coming: Option<usize>,
     /// How a table was read, and what was left out.
     #[serde(skip_serializing_if = "Option::is_none")]
     read: Option<Reading>,
@@ -53,7 +56,7 @@ pub struct ObservationPage {
 /// A row is one period: a number or null for each series, and optionally its date, `at`. JSON may be
 /// `{"observations": [row, ...]}`, a bare array or one row. All rows are stored or none, and they are on disk before
 /// the answer. A dated row that is already stored is skipped, so a request may be repeated. A `state` beside
-/// `observations` is stored with them, as the state after the last row. A table is read as it was saved; the
+/// `observations` is stored with them, as the state after the last row, and so are the predictors under `coming`. A table is read as it was saved; the
 /// options settle what is ambiguous in it.
 #[utoipa::path(post, path = "/v1/problems/{name}/observations", tag = "observations",
     params(Name, DryRun, TableOptions, SumBy),
@@ -102,6 +105,7 @@ pub async fn append_observations(
             skipped,
             ignored_columns,
             state_accepted: None,
+            coming: None,
             read,
             dry_run,
         }));
@@ -112,6 +116,7 @@ pub async fn append_observations(
         skipped: appended.skipped,
         ignored_columns,
         state_accepted: appended.state_accepted,
+        coming: appended.coming,
         read,
         dry_run: None,
     };

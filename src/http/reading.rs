@@ -162,5 +162,8 @@ pub async fn rehearse(
     let accepted = app.store.rehearse(problem.id, batch).await??;
     let mut basis = snapshot.basis;
     basis.observations += accepted;
-    Ok((Appended { accepted, skipped: sent - accepted, state_accepted: None, basis }, preview))
+    Ok((
+        Appended { accepted, skipped: sent - accepted, state_accepted: None, coming: None, basis },
+        preview,
+    ))
 }

@@ -83,11 +83,12 @@ fn read_entry(
     entry: &Map<String, Value>,
 ) -> Result<Edit, String> {
     let series = &spec.input.series;
-    let mut row = Observation { at: None, offset: None, cells: vec![Cell::MISSING; series.len()] };
+    let mut row = Observation::new(None, vec![Cell::MISSING; series.len()]);
     let (mut position, mut is_valued, mut is_flagged) =
         (None, vec![false; series.len()], vec![false; series.len()]);
+    let mut predictors = Vec::new();
     for (name, value) in entry {
-        match (Field::named(name, series), value) {
+        match (Field::named(name, &spec.input), value) {
             (None, _) if name == "row" => {
                 position = Some(
                     value
@@ -101,6 +102,14 @@ fn read_entry(
                     "a row has no field `{name}`; its series are {}",
                     series.join(", ")
                 ));
+            }
+            (Some(field @ Field::Predictor(index)), _) => {
+                let (mut own, text) = (
+                    Observation::new(None, Vec::new()),
+                    value.as_str().map_or_else(|| value.to_string(), str::to_owned),
+                );
+                field.set(&mut own, &text).map_err(|cause| format!("`{name}`: {cause}"))?;
+                predictors.push((index, own.predictors.pop().flatten()));
             }
             (Some(Field::At), _) => {
                 let written = value
@@ -132,7 +141,7 @@ fn read_entry(
             return Err(format!("a flag of `{name}` comes with its value; give that too"));
         }
     }
-    if (action == Action::Retract) == is_valued.contains(&true) {
+    if (action == Action::Retract) == (is_valued.contains(&true) || !predictors.is_empty()) {
         return Err(if action == Action::Retract {
             "a retraction names the row only; to blank a value, correct it to null"
         } else {
@@ -151,5 +160,5 @@ fn read_entry(
         .zip(is_valued)
         .map(|(cell, is_valued)| is_valued.then_some(cell))
         .collect();
-    Ok(Edit { pointer, action, target, offset: row.offset, cells })
+    Ok(Edit { pointer, action, target, offset: row.offset, cells, predictors })
 }

@@ -26,26 +26,37 @@ pub fn read(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
         serde_json::from_str::<Members>(body.get()).map_or(Vec::new(), |members| members.0);
     let is_array = |value: &RawValue| value.get().starts_with('[');
     let state = members.iter().find(|(name, _)| name == "state").map(|(_, state)| *state);
-    let (array, elements) =
-        match members.iter().find(|(name, value)| name == "observations" && is_array(value)) {
-            Some(_) if members.len() > 1 + usize::from(state.is_some()) => {
-                let names = listed(members.iter().map(|(name, _)| name.as_str()));
-                let detail = format!(
-                    "the body has the fields {names}; it may only have `observations` and `state`"
-                );
-                return Err(Rejection::Invalid(vec![Fault {
-                    pointer: Some(String::new()),
-                    detail,
-                    ..Fault::default()
-                }]));
-            }
-            Some((_, elements)) => ("/observations", *elements),
-            None if is_array(body) => ("", body),
-            None => {
-                read_row(body.get(), Place::Body, &mut rows)?;
-                return rows.finish(Vec::new());
-            }
-        };
+    let list = if rows.is_ahead { "coming" } else { "observations" };
+    let coming = members
+        .iter()
+        .find(|(name, _)| name == "coming" && !rows.is_ahead)
+        .map(|(_, coming)| *coming);
+    let state = state.filter(|_| !rows.is_ahead);
+    let (array, elements) = match members
+        .iter()
+        .find(|(name, value)| name == list && is_array(value))
+    {
+        Some(_)
+            if members.len() > 1 + usize::from(state.is_some()) + usize::from(coming.is_some()) =>
+        {
+            let names = listed(members.iter().map(|(name, _)| name.as_str()));
+            let detail = format!(
+                "the body has the fields {names}; it may only have {}",
+                if rows.is_ahead { "`coming`" } else { "`observations`, `state` and `coming`" }
+            );
+            return Err(Rejection::Invalid(vec![Fault {
+                pointer: Some(String::new()),
+                detail,
+                ..Fault::default()
+            }]));
+        }
+        Some((_, elements)) => (if rows.is_ahead { "/coming" } else { "/observations" }, *elements),
+        None if is_array(body) => ("", body),
+        None => {
+            read_row(body.get(), Place::Body, &mut rows)?;
+            return rows.finish(Vec::new());
+        }
+    };
     if let Some(state) = state.filter(|state| state.get() != "null") {
         if state.get().len() > MAX_STATE_BYTES {
             return Err(Rejection::Unreadable(format!(
@@ -57,6 +68,13 @@ pub fn read(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
     }
     for (index, element) in self::elements(elements.get())?.into_iter().enumerate() {
         read_row(element.get(), Place::Element { array, index }, &mut rows)?;
+    }
+    if let Some(coming) = coming.filter(|coming| coming.get() != "null") {
+        rows.is_ahead = true;
+        for (index, element) in self::elements(coming.get())?.into_iter().enumerate() {
+            read_row(element.get(), Place::Element { array: "/coming", index }, &mut rows)?;
+        }
+        rows.is_ahead = false;
     }
     rows.finish(Vec::new())
 }
@@ -158,12 +176,13 @@ fn read_row(text: &str, place: Place, rows: &mut Builder) -> Result<(), Rejectio
         Ok(members) => members.0,
         Err(error) => return rows.refuse(place.fault(None, error.to_string())),
     };
-    let known = || listed(series.iter().map(String::as_str));
+    let known = || listed(series.iter().chain(&rows.spec.input.predictors).map(String::as_str));
     let mut fields: Vec<(Field, &str, Cow<str>)> = Vec::with_capacity(members.len());
     for (name, value) in &members {
-        let entry = match Field::named(name, series) {
+        let entry = match Field::named(name, &rows.spec.input) {
             None => Err(format!(
-                "unknown series; a row holds `at` and this problem's series: {}",
+                "unknown series; a row holds `at` and this problem's series{}: {}",
+                if rows.spec.input.predictors.is_empty() { "" } else { " and predictors" },
                 known()
             )),
             Some(field) if fields.iter().any(|(seen, ..)| *seen == field) => {
@@ -177,14 +196,14 @@ fn read_row(text: &str, place: Place, rows: &mut Builder) -> Result<(), Rejectio
         }
     }
     let is_absent = |index: &usize| fields.iter().all(|(field, ..)| *field != Field::Value(*index));
-    if let Some(index) = (0..series.len()).find(is_absent) {
+    if let Some(index) = (0..series.len()).find(is_absent).filter(|_| !rows.is_ahead) {
         let detail = "the row lacks this series; give a number, or null if the value is missing";
         return rows.refuse(place.fault(Some(&series[index]), detail.into()));
     }
     rows.push(place, fields.iter().map(|(field, name, text)| (*field, *name, text.as_ref())))
 }
 
-/// A value as it would stand in a table. Only a date loses its quotes, so a quoted number is refused.
+/// A value as it would stand in a table. Only a date and a label lose their quotes, so a quoted number is refused.
 fn text_of(field: Field, value: &RawValue) -> Result<Cow<'_, str>, String> {
     match value.get() {
         "null" => Ok("".into()),
@@ -192,6 +211,11 @@ fn text_of(field: Field, value: &RawValue) -> Result<Cow<'_, str>, String> {
             serde_json::from_str::<String>(text).map(Cow::Owned).map_err(|_| {
                 format!("`{}` is not a date; give a string such as \"2024-03-01\"", excerpt(text))
             })
+        }
+        text if matches!(field, Field::Predictor(_)) && text.starts_with(['"', '[', '{']) => {
+            serde_json::from_str::<String>(text)
+                .map(Cow::Owned)
+                .map_err(|_| "a predictor is a number, a label, true or false".to_owned())
         }
         text => Ok(text.into()),
     }

@@ -78,17 +78,38 @@ pub fn read_with(
     options: &Options,
     now: i64,
 ) -> Result<Upload, Rejection> {
+    read_into(upload::Builder::new(spec, now), format, body, options)
+}
+
+/// Reads the predictors of coming periods. A body of none withdraws all.
+pub fn read_coming(
+    spec: &Spec,
+    format: Format,
+    body: &[u8],
+    options: &Options,
+    now: i64,
+) -> Result<Upload, Rejection> {
+    let mut rows = upload::Builder::new(spec, now);
+    rows.is_ahead = true;
+    read_into(rows, format, body, options)
+}
+
+fn read_into(
+    rows: upload::Builder,
+    format: Format,
+    body: &[u8],
+    options: &Options,
+) -> Result<Upload, Rejection> {
     let (format, body) = unpacked(format, body)?;
     if format == Format::Table {
-        return table::read(spec, options, now, &|names| Ok(sheet::open(&body, options, names)?));
+        return table::read(rows, options, &|names| Ok(sheet::open(&body, options, names)?));
     }
     let text = text_of(&body)?;
     let is_lines = format == Format::JsonLines || json::is_lines(&text);
     let has_options = *options != Options::default();
-    if (is_lines && has_options) || json::is_export(&text, is_lines, &spec.input.series) {
-        return table::read(spec, options, now, &|_| json::as_table(&text, is_lines));
+    if (is_lines && has_options) || json::is_export(&text, is_lines, rows.series()) {
+        return table::read(rows, options, &|_| json::as_table(&text, is_lines));
     }
-    let rows = upload::Builder::new(spec, now);
     match (is_lines, has_options) {
         (true, _) => json::read_lines(&text, rows),
         (false, false) => json::read(&text, rows),

@@ -1,28 +1,33 @@
 //! The flat form of a row: `at`, and for each series its value and flags.
 
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
+use super::sheet;
 use crate::domain::text::excerpt;
-use crate::domain::{CENSORED, EXPOSURE, Observation, time, time::Moment};
+use crate::domain::{CENSORED, EXPOSURE, Known, Observation, time, time::Moment};
 use crate::forecast::InputSpec;
 
-/// What a name in a row stands for. The index is that of a series.
+/// What a name in a row stands for. The index is that of a series, or of a predictor.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Field {
     At,
     Value(usize),
     Censored(usize),
     Exposure(usize),
+    Predictor(usize),
 }
 
 impl Field {
-    pub fn named(name: &str, series: &[String]) -> Option<Self> {
-        let index = |name: &str| series.iter().position(|known| known == name);
+    pub fn named(name: &str, input: &InputSpec) -> Option<Self> {
+        let index = |name: &str| input.series.iter().position(|known| known == name);
         index(name)
             .map(Self::Value)
             .or_else(|| (name == "at").then_some(Self::At))
             .or_else(|| index(name.strip_suffix(CENSORED)?).map(Self::Censored))
             .or_else(|| index(name.strip_suffix(EXPOSURE)?).map(Self::Exposure))
+            .or_else(|| {
+                input.predictors.iter().position(|known| known == name).map(Self::Predictor)
+            })
     }
 
     /// Writes `text` into this field of `row`. Empty text leaves the field at its default.
@@ -49,6 +54,11 @@ impl Field {
                     "false" | "0" => false,
                     _ => return Err(refusal("true or false")),
                 };
+            }
+            Self::Predictor(_) if sheet::is_absent(text.trim()) => {}
+            Self::Predictor(index) => {
+                row.predictors.resize(row.predictors.len().max(index + 1), None);
+                row.predictors[index] = Some(Known::parse(text.trim())?);
             }
             Self::Exposure(series) => {
                 let share = number().filter(|share| (0.0..=1.0).contains(share));
@@ -77,6 +87,9 @@ pub fn to_json(rows: &[Observation], input: &InputSpec) -> Vec<Map<String, Value
                 fields.insert(format!("{name}{EXPOSURE}"), cell.exposure.into());
             }
         }
+        let predictor =
+            |(index, name): (usize, &String)| (name.clone(), json!(row.predictors.get(index)));
+        fields.extend(input.predictors.iter().enumerate().map(predictor));
         fields
     };
     rows.iter().map(flatten).collect()

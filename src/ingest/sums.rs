@@ -6,7 +6,7 @@ use chrono::{DateTime, Datelike};
 
 use super::sheet::{self, MAX_ROWS, MAX_VALUES, Period, Reading};
 use crate::domain::time::{DAY, HOUR, MONTH, Moment, WEEK};
-use crate::domain::{Cell, Observation, Place, Rejection, Zone};
+use crate::domain::{Cell, Known, Observation, Place, Rejection, Zone};
 
 type Rows = Vec<(Place, Observation)>;
 
@@ -61,9 +61,10 @@ pub fn by(
             return Err(Rejection::Invalid(vec![place.fault(None, detail.into())]));
         }
         let start = start_of(period, at);
-        let (.., cells) = sums
-            .entry(start.instant())
-            .or_insert_with(|| (place, start, vec![Cell::MISSING; width]));
+        let (.., cells, predictors) = sums.entry(start.instant()).or_insert_with(|| {
+            (place, start, vec![Cell::MISSING; width], vec![Vec::new(); line.predictors.len()])
+        });
+        predictors.iter_mut().zip(&line.predictors).for_each(|(all, own)| all.extend(own.clone()));
         for (sum, cell) in cells.iter_mut().zip(&line.cells) {
             sum.value = cell.value.map(|value| value + sum.value.unwrap_or(0.0)).or(sum.value);
             sum.censored |= cell.censored;
@@ -80,13 +81,19 @@ pub fn by(
 
     let (mut rows, mut zeros, mut next) = (Rows::new(), 0, None);
     let row = |start, cells| Observation::new(Some(zone.place(start, None)), cells);
-    for (place, start, mut cells) in sums.into_values() {
+    for (place, start, mut cells, predictors) in sums.into_values() {
         while let Some(empty) = next.filter(|next: &Moment| next.instant() < start.instant()) {
             rows.push((place, row(empty, vec![Cell::of(0.0); width])));
             (next, zeros) = (Some(following(period, empty)), zeros + 1);
         }
         cells.iter_mut().for_each(|cell| cell.value = cell.value.map(without_rounding_errors));
-        rows.push((place, row(start, cells)));
+        rows.push((
+            place,
+            Observation {
+                predictors: predictors.into_iter().map(usual).collect(),
+                ..row(start, cells)
+            },
+        ));
         next = Some(following(period, start));
     }
     let end = next
@@ -106,6 +113,15 @@ pub fn by(
         .notes
         .extend((blanks > 0).then(|| format!("{blanks} lines lack a value, and add nothing")));
     Ok(rows)
+}
+
+/// A period's value of a predictor: the mean of its lines' numbers, or else its first label.
+fn usual(values: Vec<Known>) -> Option<Known> {
+    let numbers: Option<Vec<f64>> = values.iter().map(Known::number).collect();
+    let mean = |numbers: Vec<f64>| {
+        Known::Number(without_rounding_errors(numbers.iter().sum::<f64>() / numbers.len() as f64))
+    };
+    numbers.filter(|numbers| !numbers.is_empty()).map(mean).or_else(|| values.into_iter().next())
 }
 
 /// So that a sum does not depend on the order of its lines, and a file may be sent again.

@@ -5,24 +5,30 @@ use chrono::{DateTime, Datelike};
 use super::sheet::{Kind, Options, Record, Request, Sheet, Table, Wanted};
 use super::upload::{Builder, Upload};
 use super::{sheet, sums};
-use crate::domain::{Batch, CENSORED, Cell, EXPOSURE, Fault, Observation, Place, Rejection};
+use crate::domain::{Batch, CENSORED, Cell, EXPOSURE, Fault, Known, Observation, Place, Rejection};
 use crate::forecast::Calendar;
 use crate::spec::Spec;
 
 /// The latest rows, by which a table is judged.
 const JUDGED: usize = 5000;
 
-/// `open` makes the table, given the names of the series.
+/// `open` makes the table, given the names that its header should have.
 pub fn read(
-    spec: &Spec,
+    mut rows: Builder,
     options: &Options,
-    now: i64,
     open: &dyn Fn(&[&str]) -> Result<Table, Rejection>,
 ) -> Result<Upload, Rejection> {
-    let series: Vec<&str> = spec.input.series.iter().map(String::as_str).collect();
+    let (spec, now, is_ahead) = (rows.spec, rows.now, rows.is_ahead);
+    let series: Vec<&str> =
+        spec.input.series.iter().map(String::as_str).filter(|_| !is_ahead).collect();
+    let predictors: Vec<&str> = spec.input.predictors.iter().map(String::as_str).collect();
     let mut options = options.clone();
     options.percent_points.get_or_insert(spec.simulator.get().takes_percent());
-    let table = sheet::reshape(open(&series)?, &mut options, &series)?;
+    let table = if is_ahead {
+        open(&predictors)?
+    } else {
+        sheet::reshape(open(&series)?, &mut options, &series)?
+    };
     let is_counted = options.sum_by.is_some()
         && matches!(series[..], [name] if options.mapped(name).is_none() && !table.has_column(name));
     let fields = [("", Kind::Series), (CENSORED, Kind::Flag), (EXPOSURE, Kind::Share)];
@@ -30,6 +36,9 @@ pub fn read(
         .flat_map(|name| {
             fields.map(|(suffix, kind)| Wanted { name: format!("{name}{suffix}"), kind })
         })
+        .chain(
+            predictors.iter().map(|name| Wanted { name: (*name).to_owned(), kind: Kind::Either }),
+        )
         .collect();
     let zone = spec.input.zone();
     // Sales may share a time. A period comes after the one before.
@@ -40,34 +49,58 @@ pub fn read(
         this_year: year_of(now),
         place: &|written, previous| zone.place(written, previous.map(|previous| previous + gap)),
     };
-    let Sheet { records, repeats, ignored_columns, mut reading, .. } =
+    let Sheet { records, repeats, ignored_columns, mut reading, labels } =
         sheet::read(table, &options, &request)?;
     if is_counted {
         let name = series[0];
         reading.notes.push(format!("no column is named `{name}`, so lines are counted; `column={name}=HEADER` sums a column"));
     }
 
+    let first_predictor = wanted.len() - predictors.len();
     let row = |record: Record| {
         let cell = |&[value, censored, exposure]: &[Option<f64>; 3]| Cell {
             value,
             censored: censored == Some(1.0),
             exposure: exposure.unwrap_or(1.0),
         };
-        let cells =
-            record.values.as_chunks().0.iter().map(cell).chain(is_counted.then_some(Cell::of(1.0)));
-        (
-            Place::Line { index: record.index, line: record.line.into() },
-            Observation::new(record.at, cells.collect()),
-        )
+        let cells = record.values[..first_predictor]
+            .as_chunks()
+            .0
+            .iter()
+            .map(cell)
+            .chain(is_counted.then_some(Cell::of(1.0)));
+        let place = Place::Line { index: record.index, line: record.line.into() };
+        let known = |column: usize| {
+            let text = |value: f64| {
+                if record.words.contains(&column) {
+                    labels[value as usize].clone()
+                } else {
+                    value.to_string()
+                }
+            };
+            let refusal =
+                |detail| Rejection::Invalid(vec![place.fault(Some(&wanted[column].name), detail)]);
+            record.values[column]
+                .map(|value| Known::parse(&text(value)).map_err(refusal))
+                .transpose()
+        };
+        let predictors = (first_predictor..wanted.len()).map(known).collect::<Result<_, _>>()?;
+        Ok((place, Observation { predictors, ..Observation::new(record.at, cells.collect()) }))
     };
-    let lines = records.into_iter().map(row);
-    let periods: Box<dyn Iterator<Item = _>> = match options.sum_by {
-        Some(period) => {
-            Box::new(sums::by(period, lines.collect(), &zone, now, &mut reading)?.into_iter())
-        }
-        None => Box::new(lines),
+    let mut lines: Vec<_> = records.into_iter().map(row).collect::<Result<_, Rejection>>()?;
+    // The last lines are coming ones, if they have predictors and no series.
+    let is_blank = |row: &Observation| row.cells.iter().all(|cell| cell.value.is_none());
+    let observed = lines.iter().rposition(|(_, row)| !is_blank(row)).map_or(0, |last| last + 1);
+    let has_coming = is_ahead
+        || lines[observed..].iter().any(|(_, row)| row.predictors.iter().any(Option::is_some));
+    let coming = lines.split_off(if has_coming { observed } else { lines.len() });
+    if let Some((Place::Line { line, .. }, _)) = coming.first().filter(|_| !is_ahead) {
+        reading.notes.push(format!("the {} rows from line {line} on have predictors and no series, so they are taken for coming periods", coming.len()));
+    }
+    let periods = match options.sum_by.filter(|_| !is_ahead) {
+        Some(period) => sums::by(period, lines, &zone, now, &mut reading)?,
+        None => lines,
     };
-    let mut rows = Builder::new(spec, now);
     for (place, row) in periods {
         match row.cells.iter().position(|cell| !(0.0..=1.0).contains(&cell.exposure)) {
             Some(index) => {
@@ -77,6 +110,7 @@ pub fn read(
             None => rows.push_row(place, row)?,
         }
     }
+    coming.into_iter().try_for_each(|(place, row)| rows.push_coming(place, row))?;
     let mut upload = rows.finish(ignored_columns)?;
     upload.batch.repeats += repeats as u64;
     reading.notes.extend(doubts(spec, &upload.batch));

@@ -10,6 +10,8 @@ use crate::spec::Spec;
 
 /// A mistyped year would make every later row look late. This still admits a quarter that is dated by its end.
 const MAX_DAYS_AHEAD: i64 = 100;
+/// A calendar may hold past periods too, which are passed over.
+const MAX_COMING: usize = 100_000;
 
 /// A body's rows, and how they were read.
 pub struct Upload {
@@ -21,9 +23,12 @@ pub struct Upload {
 
 /// Collects a reader's rows and faults.
 pub struct Builder<'s> {
-    spec: &'s Spec,
+    pub spec: &'s Spec,
     zone: Zone,
-    now: i64,
+    pub now: i64,
+    /// Whether the rows that are pushed now are of coming periods.
+    pub is_ahead: bool,
+    coming: Vec<Observation>,
     rows: Vec<(Place, Observation)>,
     repeats: u64,
     state: Option<Map<String, Value>>,
@@ -36,6 +41,8 @@ impl<'s> Builder<'s> {
             spec,
             zone: spec.input.zone(),
             now,
+            is_ahead: false,
+            coming: Vec::new(),
             rows: Vec::new(),
             repeats: 0,
             state: None,
@@ -79,16 +86,38 @@ impl<'s> Builder<'s> {
             }
         }
         let earliest = self.rows.last().and_then(|(_, previous)| Some(previous.at? + 1));
-        let row = Observation::new(
-            row.moment().map(|written| self.zone.place(written, earliest)),
-            row.cells,
-        );
-        if self.faults.len() == faults_before { self.push_row(place, row) } else { Ok(()) }
+        let at = row.moment().map(|written| self.zone.place(written, earliest));
+        let row = Observation { predictors: row.predictors, ..Observation::new(at, row.cells) };
+        match (self.faults.len() == faults_before, self.is_ahead) {
+            (true, false) => self.push_row(place, row),
+            (true, true) => self.push_coming(place, row),
+            (false, _) => Ok(()),
+        }
+    }
+
+    pub fn push_coming(&mut self, place: Place, row: Observation) -> Result<(), Rejection> {
+        let detail = if self.spec.input.predictors.is_empty() {
+            "this problem has no `input.predictors`, so there is nothing to say of coming periods"
+        } else if row.cells.iter().any(|cell| cell.value.is_some()) {
+            "a coming period has predictors, and no series; send an observed one as an observation"
+        } else if self.coming.last().is_some_and(|last| last.at.is_some() != row.at.is_some()) {
+            "some coming periods have a date and some have none; give one to all of them, or to none"
+        } else if self.coming.len() == MAX_COMING {
+            return Err(Rejection::Unreadable(format!(
+                "A request holds at most {MAX_COMING} coming periods."
+            )));
+        } else {
+            self.coming.push(row);
+            return Ok(());
+        };
+        self.refuse(place.fault(None, detail.into()))
     }
 
     /// Adds a row if the spec admits its values, and its date may follow those before it.
     pub fn push_row(&mut self, place: Place, row: Observation) -> Result<(), Rejection> {
-        if self.rows.len() >= MAX_ROWS.min(MAX_VALUES / row.cells.len().max(1)) {
+        if self.rows.len()
+            >= MAX_ROWS.min(MAX_VALUES / (row.cells.len() + row.predictors.len()).max(1))
+        {
             return Err(sheet::Error::too_many_values().into());
         }
         let faults_before = self.faults.len();
@@ -130,7 +159,13 @@ impl<'s> Builder<'s> {
             }
             (Some(at), Some(Some(previous))) if at <= previous => {
                 match self.rows.binary_search_by_key(&row.at, |(_, earlier)| earlier.at) {
-                    Ok(index) if self.rows[index].1.cells == row.cells => Ok(true),
+                    Ok(index)
+                        if self.rows[index].1 == *row
+                            || (self.rows[index].1.cells == row.cells
+                                && row.predictors.is_empty()) =>
+                    {
+                        Ok(true)
+                    }
                     Ok(_) => {
                         Err(format!("{} appears twice with different values; keep one", shown(at)))
                     }
@@ -151,6 +186,8 @@ impl<'s> Builder<'s> {
         }
         let mut batch = Batch::new(self.rows);
         (batch.repeats, batch.state) = (self.repeats, self.state);
+        batch.clears_coming = self.is_ahead && self.coming.is_empty();
+        batch.coming = (!self.spec.input.predictors.is_empty()).then_some(self.coming);
         Ok(Upload { batch, ignored_columns, reading: None })
     }
 }

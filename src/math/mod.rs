@@ -9,3 +9,4 @@ pub mod product;
 pub mod random;
 pub mod simd;
 pub mod stats;
+pub mod symmetric;

@@ -74,7 +74,13 @@ impl Scheduler {
         let earlier = first.min(engine.spec().rows_looked_back() as u64);
         let rows = self.store.observations(id, first - earlier..total).await?;
         let special_days = self.store.special_days(id, basis.revision).await?;
+        let coming = if engine.spec().input.predictors.is_empty() {
+            Vec::new()
+        } else {
+            self.store.coming(id, basis.revision).await?
+        };
         compute(move || {
+            engine.set_coming(coming);
             let rows = engine.spec().modelled(rows);
             engine.observe(first, rows.get(earlier as usize..).unwrap_or_default());
             engine.set_state(state);

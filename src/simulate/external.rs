@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::{Drive, Simulator};
 use crate::domain::{Checks, MAX_HORIZON, Sense, Variable};
-use crate::forecast::InputSpec;
+use crate::forecast::{InputSpec, Reach};
 
 /// A simulator of your own. Workers claim its jobs by its name.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -14,7 +14,7 @@ pub struct External {
     pub name: String,
     #[serde(default)]
     pub input: InputForm,
-    /// With `paths`: the periods in each; 1 by default.
+    /// The periods that a run covers; 1 by default. It is the length of each path, and parameters are those of a typical period among them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub horizon: Option<usize>,
 }
@@ -31,14 +31,14 @@ pub enum InputForm {
 }
 
 impl Simulator for External {
+    fn reach(&self) -> Reach {
+        let periods = self.horizon.unwrap_or(1);
+        Reach { periods, is_pooled: periods > 1 && self.input == InputForm::Parameters }
+    }
+
     fn check(&self, _: &InputSpec, checks: &mut Checks) {
         checks.names(std::iter::once(self.name.as_str()), |_| "/simulator/name".to_owned());
         checks.count("/simulator/horizon", self.horizon.unwrap_or(1), 1..=MAX_HORIZON);
-        checks.require(
-            self.horizon.is_none() || self.input == InputForm::Paths,
-            "/simulator/horizon",
-            "needs `\"input\": \"paths\"`",
-        );
     }
 
     fn variables(&self, _: &InputSpec) -> Vec<Variable> {

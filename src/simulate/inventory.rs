@@ -12,7 +12,7 @@ use super::{Drive, Form, FormField, Outputs, Replay, Simulator, State};
 use crate::domain::{
     Checks, InputScale, MAX_HORIZON, OBJECTIVE, Paths, Slab, Source, Variable, parse_at,
 };
-use crate::forecast::InputSpec;
+use crate::forecast::{InputSpec, Reach};
 use crate::math::random::Rng;
 use crate::math::stats::Interval;
 
@@ -109,16 +109,24 @@ impl Inventory {
         let (level, due) = state.split_first().map_or((0.0, state), |(level, due)| (*level, due));
         let mut stock = Warehouse {
             level,
-            position: state.iter().sum(),
+            position: self.position(state),
             pipeline: vec![0.0; self.lead_time].into(),
         };
-        let (mut tally, opening) = (StockTally::default(), stock.position);
+        let (mut tally, opening) = (StockTally::default(), state.iter().sum::<f64>());
         for (period, demand) in path.iter().enumerate() {
             stock.level += due.get(period).unwrap_or(&0.0);
             self.period(&mut stock, policy, demand.max(0.0), &mut tally);
+            stock.position += due.get(period + self.lead_time + 1).unwrap_or(&0.0);
         }
         // Stock that is left keeps its value, or the policy would run it down as the horizon nears.
-        StockTally { cost: tally.cost - self.unit_cost * (stock.position - opening), ..tally }
+        let closing =
+            stock.position + due.iter().skip(path.len() + self.lead_time + 1).sum::<f64>();
+        StockTally { cost: tally.cost - self.unit_cost * (closing - opening), ..tally }
+    }
+
+    /// The stock, and the open orders that arrive no later than a new one would. A later one cannot stand in for that.
+    fn position(&self, state: &[f64]) -> f64 {
+        state.iter().take(self.lead_time + 2).sum()
     }
 
     /// Averages over whole order cycles, so that long cycles bring no start-up bias.
@@ -144,6 +152,13 @@ impl Inventory {
 }
 
 impl Simulator for Inventory {
+    fn reach(&self) -> Reach {
+        Reach {
+            periods: self.horizon.unwrap_or(self.lead_time.saturating_add(1)),
+            is_pooled: self.horizon.is_none(),
+        }
+    }
+
     fn periods(&self) -> usize {
         PERIODS
     }
@@ -237,7 +252,7 @@ impl Simulator for Inventory {
 
     fn action(&self, decision: &[f64], state: &State) -> BTreeMap<String, f64> {
         let Policy { reorder_point, order_up_to } = Policy::of(decision);
-        let position: f64 = state.numbers.iter().sum();
+        let position = self.position(&state.numbers);
         let order =
             if position < reorder_point.min(order_up_to) { order_up_to - position } else { 0.0 };
         self.horizon.map(|_| ("order_now".to_owned(), order)).into_iter().collect()

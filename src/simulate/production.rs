@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use super::stock::{FILL_RATE, StockTally};
 use super::{Approach, Drive, Outputs, Replay, Simulator, State};
 use crate::domain::{Checks, InputScale, MAX_HORIZON, OBJECTIVE, Paths, Variable, parse_at};
-use crate::forecast::InputSpec;
+use crate::forecast::{InputSpec, Reach};
 use crate::math::random::Rng;
 use crate::math::stats::Interval;
 
@@ -53,6 +53,10 @@ impl Production {
 }
 
 impl Simulator for Production {
+    fn reach(&self) -> Reach {
+        Reach { periods: self.horizon, is_pooled: false }
+    }
+
     fn check(&self, input: &InputSpec, checks: &mut Checks) {
         let advice = format!(
             "needs one cost for each of the {} series, but has {}",

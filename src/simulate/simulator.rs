@@ -8,7 +8,7 @@ use super::form::Form;
 use super::record::{Outputs, State};
 use super::replay::Replay;
 use crate::domain::{Checks, InputScale, OBJECTIVE, Paths, Sense, Slab, Source, Variable};
-use crate::forecast::InputSpec;
+use crate::forecast::{InputSpec, Reach};
 use crate::math::random::Rng;
 use crate::math::stats::Interval;
 
@@ -40,6 +40,11 @@ pub enum Drive {
 pub trait Simulator {
     /// Lets the simulator and the input model adjust to each other, before either is checked.
     fn attach(&mut self, _input: &mut InputSpec, _checks: &mut Checks) {}
+
+    /// The coming periods that its decision is for.
+    fn reach(&self) -> Reach {
+        Reach::default()
+    }
 
     /// Checks the settings, also against the series that drive the model.
     fn check(&self, input: &InputSpec, checks: &mut Checks);

@@ -71,8 +71,12 @@ impl Spec {
             ),
             cost(
                 "/input/window",
-                "the rows in the window × series",
-                input.rows_in_window() * series,
+                if input.predictors.is_empty() {
+                    "the rows in the window × series"
+                } else {
+                    "the rows in the window × series × (1 + predictors)"
+                },
+                input.rows_in_window() * series * (1 + input.predictors.len()),
                 2_000_000,
                 300,
             ),

@@ -70,6 +70,7 @@ impl Spec {
         let mut spec: Self = parse_at("", document)?;
         let mut checks = Checks::default();
         spec.simulator.get_mut().attach(&mut spec.input, &mut checks);
+        spec.input.reach = spec.simulator.get().reach();
         spec.input.complete(&mut checks);
         spec.simulator.get().check(&spec.input, &mut checks);
         spec.complete_decision(&mut checks);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::{Map, Value};
 
 use super::StageError;
-use crate::domain::{Cell, Checks, Observation, SpecialDay};
+use crate::domain::{Cell, Checks, Coming, Observation, SpecialDay};
 use crate::forecast::{Belief, Fit, History, InputModel, LastFit, hidden_shares};
 use crate::math::random::stream;
 use crate::optimize::{Memory, Task};
@@ -14,7 +14,7 @@ use crate::simulate::{Simulation, State};
 use crate::spec::{Exploration, Spec};
 
 /// Starts each checkpoint. Raise it whenever the layout or the meaning of one changes.
-const CHECKPOINT_VERSION: u32 = 7;
+const CHECKPOINT_VERSION: u32 = 8;
 /// The share of the recent past that must be hidden. Less says little against the decisions that were made.
 const WORTH_EXPLORING: f64 = 0.1;
 
@@ -68,7 +68,9 @@ impl Engine {
     /// About how many bytes it takes, given its checkpoint. Its many small vectors take more room than their numbers,
     /// and its rows may have room to double.
     pub fn footprint(&self, checkpoint: &[u8]) -> usize {
-        let row = self.spec.input.series.len() * size_of::<Cell>() + size_of::<Option<Moment>>();
+        let input = &self.spec.input;
+        let row = (input.series.len() + input.predictors.len() + 1) * size_of::<Cell>()
+            + size_of::<Option<Moment>>();
         3 * checkpoint.len() + 2 * self.history.len() * row
     }
 
@@ -136,6 +138,11 @@ impl Engine {
     pub fn set_special_days(&mut self, mut days: Vec<SpecialDay>) {
         days.sort();
         self.history.special_days = days;
+    }
+
+    /// Takes the predictors of the periods after the last row.
+    pub fn set_coming(&mut self, coming: Vec<Coming>) {
+        self.history.coming = coming;
     }
 
     pub fn belief(&mut self, number: u64) -> Result<Belief, StageError> {

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::engine::Purpose;
 use super::{Engine, StageError};
-use crate::forecast::Belief;
+use crate::forecast::{Belief, Parts};
 use crate::math::random::stream;
 use crate::math::stats::{Moments, quantile};
 
@@ -78,9 +78,19 @@ impl Engine {
         }
     }
 
-    /// The index of the first row that the regimes were fitted to, and from there on each row's regime probabilities.
-    pub fn row_regimes(mut self, stage: u64) -> Result<(u64, Vec<Vec<f64>>), StageError> {
-        let rows = self.read_fit(stage, |fit| fit.row_regimes())?;
-        Ok((self.history.end() - rows.len() as u64, rows))
+    pub fn fitted_rows(mut self, stage: u64) -> Result<FittedRows, StageError> {
+        let (regimes, parts) = self.read_fit(stage, |fit| (fit.row_regimes(), fit.row_parts()))?;
+        Ok(FittedRows { end: self.history.end(), regimes, parts })
     }
+}
+
+/// What the model makes of the latest rows. Each list ends with the last row.
+#[derive(Default)]
+pub struct FittedRows {
+    /// How many rows there are.
+    pub end: u64,
+    /// The probability of each regime.
+    pub regimes: Vec<Vec<f64>>,
+    /// For each series; none unless the model has such parts.
+    pub parts: Vec<Vec<Parts>>,
 }

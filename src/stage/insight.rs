@@ -2,7 +2,7 @@
 
 use super::{Engine, Forecast, StageError};
 use crate::domain::{OBJECTIVE, Space};
-use crate::forecast::Belief;
+use crate::forecast::{Belief, Parts};
 use crate::math::random::{stream, systematic};
 use crate::optimize;
 use crate::optimize::{ObjectiveSurface, RegimeChoice, compass};
@@ -18,6 +18,8 @@ const FAN_LEVELS: [f64; 5] = [0.1, 0.25, 0.5, 0.75, 0.9];
 pub struct Insight {
     /// For each of the latest rows up to the decision's last, the probability of each regime.
     pub row_regimes: Vec<Vec<f64>>,
+    /// The same of what each series is made of, if the model says.
+    pub row_parts: Vec<Vec<Parts>>,
     /// With the quantiles 10%, 25%, 50%, 75% and 90%.
     pub forecast: Forecast,
     pub surface: Result<ObjectiveSurface, String>,
@@ -30,8 +32,8 @@ impl Engine {
         recommended: &[f64],
         horizon: usize,
     ) -> Result<Insight, StageError> {
-        let (belief, row_regimes) =
-            self.read_fit(stage, |fit| (fit.belief(), fit.row_regimes()))?;
+        let (belief, row_regimes, row_parts) =
+            self.read_fit(stage, |fit| (fit.belief(), fit.row_regimes(), fit.row_parts()))?;
         let task = self.task(stage, belief.clone())?;
         let space = task.space.clone();
         let mut surface = optimize::surface(task, recommended);
@@ -47,6 +49,7 @@ impl Engine {
         }
         Ok(Insight {
             row_regimes,
+            row_parts,
             forecast: self.forecast_from(&belief, stage, horizon, &FAN_LEVELS, FAN_VALUES),
             surface,
         })

@@ -13,7 +13,7 @@ mod whole;
 pub use calls::{JobView, SimulationView};
 pub use comparison::Comparison;
 pub use engine::Engine;
-pub use forecast::Forecast;
+pub use forecast::{FittedRows, Forecast};
 pub use insight::Insight;
 pub use result::{Decision, StageError, StageResult};
 pub use running::Stage;

@@ -20,11 +20,11 @@ pub struct CorrectionRecord {
 pub type Corrected = Result<(u64, Basis), Vec<FieldError>>;
 
 fn convert<A, B>(
-    Change { position, at, old, new }: Change<Vec<A>>,
+    Change { position, at, old, new, predictors }: Change<Vec<A>>,
     cell: impl Fn(A) -> B,
 ) -> Change<Vec<B>> {
     let all = |cells: Vec<A>| cells.into_iter().map(&cell).collect();
-    Change { position, at, old: old.map(all), new: new.map(all) }
+    Change { position, at, old: old.map(all), new: new.map(all), predictors }
 }
 
 impl Store {

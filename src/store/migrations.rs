@@ -7,10 +7,11 @@ use sqlx::{
 
 use super::{Result, StoreError};
 
-const MIGRATIONS: [(&str, &str); 3] = [
+const MIGRATIONS: [(&str, &str); 4] = [
     ("initial", include_str!("../../migrations/0001_initial.sql")),
     ("access", include_str!("../../migrations/0002_access.sql")),
     ("local time", include_str!("../../migrations/0003_local_time.sql")),
+    ("predictors", include_str!("../../migrations/0004_predictors.sql")),
 ];
 
 /// With these line ends, whichever the checkout had.

@@ -2,6 +2,7 @@
 
 mod answers;
 mod basis;
+mod coming;
 mod corrections;
 pub mod file;
 mod jobs;

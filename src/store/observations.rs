@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use sqlx::SqliteConnection;
 
-use super::{Basis, Keep, ProblemId, Result, Store, answers, signed};
+use super::{Basis, Keep, ProblemId, Result, Store, answers, coming, signed};
 use crate::domain::{Batch, Cell, Observation, Rejection};
 
 /// Rows go to SQLite as one JSON array per statement, since each statement is a round trip to another thread.
@@ -16,6 +16,8 @@ pub struct Appended {
     pub skipped: u64,
     /// Whether the batch's state, if it had one, now holds.
     pub state_accepted: Option<bool>,
+    /// How many coming periods have predictors now, if the problem has any.
+    pub coming: Option<usize>,
     pub basis: Basis,
 }
 
@@ -66,7 +68,7 @@ pub(super) async fn rows_in(
     positions: Range<u64>,
 ) -> Result<Vec<Observation>> {
     let rows = sqlx::query_as(
-        "SELECT at, utc_offset, cells FROM observations
+        "SELECT at, utc_offset, cells, predictors FROM observations
          WHERE problem_id = ? AND position >= ? AND position < ? ORDER BY position",
     )
     .bind(id)
@@ -87,7 +89,7 @@ pub(super) async fn insert_rows(
     for (chunk, position) in
         rows.chunks(ROWS_PER_STATEMENT).zip((first..).step_by(ROWS_PER_STATEMENT))
     {
-        sqlx::query("INSERT INTO observations SELECT ?1, ?2 + key, value ->> 0, value ->> 1, value ->> 2 FROM json_each(?3)")
+        sqlx::query("INSERT INTO observations SELECT ?1, ?2 + key, value ->> 0, value ->> 1, value ->> 2, value ->> 3 FROM json_each(?3)")
             .bind(id)
             .bind(signed(position))
             .bind(encode(chunk)?)
@@ -105,7 +107,7 @@ async fn new_rows(
 ) -> Result<Result<Vec<Observation>, Rejection>> {
     let overlap = match batch.span() {
         Some((first, last)) if Some(first) <= latest => {
-            let select = "SELECT at, utc_offset, cells FROM observations WHERE problem_id = ? AND at BETWEEN ? AND ? ORDER BY at";
+            let select = "SELECT at, utc_offset, cells, predictors FROM observations WHERE problem_id = ? AND at BETWEEN ? AND ? ORDER BY at";
             sqlx::query_as(select).bind(id).bind(first).bind(last).fetch_all(connection).await?
         }
         _ => Vec::new(),
@@ -120,27 +122,51 @@ async fn append(
     keep: Keep<Appended>,
 ) -> Result<Result<Appended, Rejection>> {
     let mut basis = Basis::load(connection, id).await?;
-    let latest =
-        if batch.span().is_some() { latest_date(&mut *connection, id).await? } else { None };
+    let (sent_ahead, clears_coming) = (batch.coming.take(), batch.clears_coming);
+    let latest = if batch.span().is_some() || sent_ahead.is_some() {
+        latest_date(&mut *connection, id).await?
+    } else {
+        None
+    };
     // A request that is repeated after later ones must not bring its state back.
     let is_current = batch.span().is_none_or(|(_, last)| Some(last) >= latest);
     let state = batch.state.take();
     let state_accepted = state.as_ref().map(|_| is_current);
 
     let sent = batch.sent();
-    let rows = match new_rows(connection, id, batch, latest).await? {
+    let mut rows = match new_rows(connection, id, batch, latest).await? {
         Ok(rows) => rows,
         Err(rejection) => return Ok(Err(rejection)),
     };
 
+    let earlier = if sent_ahead.is_some() {
+        coming::as_of(&mut *connection, id, basis.revision).await?
+    } else {
+        Vec::new()
+    };
+    coming::hand_down(&earlier, basis.observations, &mut rows);
     insert_rows(connection, id, basis.observations, &rows).await?;
     let accepted = rows.len() as u64;
     basis.observations += accepted;
     let has_new_state = state.is_some() && is_current && basis.report(state);
-    if accepted > 0 || has_new_state {
+    let latest = latest.max(rows.last().and_then(|row| row.at));
+    let merged = |earlier, sent| coming::merged(earlier, sent, basis.observations, latest);
+    let unchanged = merged(&earlier, Vec::new());
+    let ahead = sent_ahead.map(|sent| {
+        merged(
+            if clears_coming { &[] } else { &earlier },
+            if is_current { sent } else { Vec::new() },
+        )
+    });
+    let new_ahead = ahead.as_ref().filter(|ahead| **ahead != unchanged);
+    if accepted > 0 || has_new_state || new_ahead.is_some() {
         basis.revise(connection, id).await?;
     }
-    let appended = Appended { accepted, skipped: sent - accepted, state_accepted, basis };
+    if let Some(periods) = new_ahead {
+        coming::save(connection, id, basis.revision, periods).await?;
+    }
+    let coming = ahead.map(|periods| periods.len());
+    let appended = Appended { accepted, skipped: sent - accepted, state_accepted, coming, basis };
     answers::keep(connection, keep, &appended).await?;
     Ok(Ok(appended))
 }
@@ -175,16 +201,31 @@ impl From<StoredCell> for Cell {
 fn encode(rows: &[Observation]) -> Result<String> {
     let records = rows.iter().map(|row| {
         let cells: Vec<StoredCell> = row.cells.iter().map(StoredCell::from).collect();
-        Ok((row.at, serde_json::to_string(&cells)?, row.offset))
+        let predictors = row
+            .predictors
+            .iter()
+            .any(Option::is_some)
+            .then(|| serde_json::to_string(&row.predictors));
+        Ok((row.at, serde_json::to_string(&cells)?, row.offset, predictors.transpose()?))
     });
     Ok(serde_json::to_string(&records.collect::<Result<Vec<_>>>()?)?)
 }
 
-fn decode(rows: Vec<(Option<i64>, Option<i64>, String)>) -> Result<Vec<Observation>> {
+/// The columns `at`, `utc_offset`, `cells` and `predictors`.
+type StoredRow = (Option<i64>, Option<i64>, String, Option<String>);
+
+fn decode(rows: Vec<StoredRow>) -> Result<Vec<Observation>> {
     rows.into_iter()
-        .map(|(at, offset, cells)| {
+        .map(|(at, offset, cells, predictors)| {
             let cells: Vec<StoredCell> = serde_json::from_str(&cells)?;
-            Ok(Observation { at, offset, cells: cells.into_iter().map(Cell::from).collect() })
+            let predictors =
+                predictors.map(|text| serde_json::from_str(&text)).transpose()?.unwrap_or_default();
+            Ok(Observation {
+                at,
+                offset,
+                cells: cells.into_iter().map(Cell::from).collect(),
+                predictors,
+            })
         })
         .collect()
 }

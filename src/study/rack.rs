@@ -71,6 +71,7 @@ fn observe_day(
             }
         }
         Observation {
+            predictors: Vec::new(),
             at: None,
             offset: None,
             cells: (0..2)

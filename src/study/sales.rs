@@ -96,10 +96,7 @@ impl Case for SalesCase {
                 censored: demand >= quantity && method != "no-flags",
                 ..Cell::of(demand.min(quantity))
             };
-            engine.observe(
-                engine.rows_held(),
-                &[Observation { at: None, offset: None, cells: vec![sales] }],
-            );
+            engine.observe(engine.rows_held(), &[Observation::new(None, vec![sales])]);
             if period >= HISTORY {
                 let decided;
                 (engine, decided) = run_stage(engine, period as u64, None)?;

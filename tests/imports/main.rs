@@ -13,7 +13,7 @@ const LAYERS: [(&str, &str); 2] = [
         "math chart domain forecast simulate surrogate optimize spec stage backtest study \
          metrics store ingest jobs scheduler service http cli",
     ),
-    ("forecast", "data family belief hmm settings models ensemble report input_model"),
+    ("forecast", "data family belief dynamic hmm settings models ensemble report input_model"),
 ];
 /// The core is all that stands before this part. It has no runtime, database or clock.
 const FIRST_OF_SERVICE: &str = "metrics";

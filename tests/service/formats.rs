@@ -9,7 +9,7 @@ use sha2::{Digest, Sha384};
 use crate::harness::{Server, example, history, inventory, noise, read};
 
 const OPEN: [(&str, &str); 1] = [("REGIMEN_NO_AUTH", "true")];
-const PARTS: [&str; 9] = [
+const PARTS: [&str; 10] = [
     "",
     "/observations?limit=1000",
     "/decision",
@@ -19,6 +19,7 @@ const PARTS: [&str; 9] = [
     "/state",
     "/special-days",
     "/corrections",
+    "/coming",
 ];
 const KEYED_ROW: &str = r#"{"demand": 12.5}"#;
 
@@ -76,6 +77,16 @@ fn make_fixture(format: &str) {
     }
     server.change("dated", &json!({"paused": true}));
 
+    let mut priced = small(inventory());
+    priced["input"] =
+        json!({"series": ["demand"], "predictors": ["price", "promo"], "time_zone": "Asia/Tokyo"});
+    server.create("priced", &priced);
+    let lines: String = (1..=20)
+        .map(|day| format!("\n2024-03-{day:02},{},{},tv", if day < 19 { "9" } else { "" }, day % 3))
+        .collect();
+    server.upload("priced", "text/csv", &format!("date,demand,price,promo{lines}")).json(200);
+    server.fresh_decision("priced");
+
     let mut external = small(inventory());
     external["simulator"] = json!({"kind": "external", "name": "sim"});
     server.create("waiting", &external);
@@ -87,7 +98,7 @@ fn make_fixture(format: &str) {
         ["kept", "revoked"].map(|name| server.output(&format!("token create {name} --role read")));
     server.output("token revoke revoked");
     let mut answers = serde_json::Map::new();
-    for path in ["stock", "dated", "waiting"]
+    for path in ["stock", "dated", "priced", "waiting"]
         .iter()
         .flat_map(|name| PARTS.map(|part| format!("/v1/problems/{name}{part}")))
     {
@@ -155,7 +166,7 @@ fn each_format_opens_whole_and_carries_on() {
     if let Ok(format) = std::env::var("NEW_FIXTURE") {
         make_fixture(&format);
     }
-    ["2", "3"].into_iter().for_each(assert_carries_on);
+    ["2", "3", "4"].into_iter().for_each(assert_carries_on);
 }
 
 fn assert_carries_on(format: &str) {
@@ -175,7 +186,8 @@ fn format_1_is_migrated() {
     server.kill();
     // The later formats only added these.
     server.tamper(
-        "DROP TABLE tokens; DROP TABLE answers; DROP TABLE unfinished_stages;
+        "DROP TABLE tokens; DROP TABLE answers; DROP TABLE unfinished_stages; DROP TABLE coming;
+         ALTER TABLE observations DROP COLUMN predictors;
          ALTER TABLE observations DROP COLUMN utc_offset; DELETE FROM _sqlx_migrations WHERE version > 1",
     );
     server.crash_and_restart();

@@ -25,6 +25,7 @@ mod models;
 mod monitoring;
 mod observations;
 mod paths;
+mod predictors;
 mod prices;
 mod problems;
 mod readme;

@@ -143,6 +143,14 @@ impl Calendar {
         Some(Self { cadence, last, open, seasons, steps })
     }
 
+    /// The length of a period, in milliseconds.
+    pub fn step(&self) -> i64 {
+        match self.cadence {
+            Cadence::Milliseconds(step) => step,
+            Cadence::Months(months) => months * MONTH,
+        }
+    }
+
     /// The dates of the periods after the last row.
     pub fn coming(&self) -> impl Iterator<Item = i64> {
         (1i64..).filter(|tick| self.open[*tick as usize % self.open.len()]).map_while(|tick| {

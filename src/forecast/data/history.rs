@@ -1,7 +1,7 @@
 //! The latest rows, held by column.
 
 use crate::domain::time::Moment;
-use crate::domain::{Cell, Observation, SpecialDay};
+use crate::domain::{Cell, Coming, Known, Observation, SpecialDay};
 use crate::math::random::derive_seed;
 use crate::math::stats::{Interval, extent};
 
@@ -15,6 +15,9 @@ pub struct History {
     window: usize,
     columns: Vec<Vec<Cell>>,
     dates: Vec<Option<Moment>>,
+    /// For each row.
+    pub predictors: Vec<Vec<Option<Known>>>,
+    pub coming: Vec<Coming>,
     /// In order of their dates.
     pub special_days: Vec<SpecialDay>,
 }
@@ -26,6 +29,8 @@ impl History {
             window,
             columns: vec![Vec::new(); series],
             dates: Vec::new(),
+            predictors: Vec::new(),
+            coming: Vec::new(),
             special_days: Vec::new(),
         }
     }
@@ -36,6 +41,8 @@ impl History {
             first,
             window: columns[0].len(),
             dates: vec![None; columns[0].len()],
+            predictors: vec![Vec::new(); columns[0].len()],
+            coming: Vec::new(),
             columns,
             special_days: Vec::new(),
         }
@@ -89,12 +96,16 @@ impl History {
         if first_index != self.end() {
             self.columns.iter_mut().for_each(Vec::clear);
             self.dates.clear();
+            self.predictors.clear();
         }
         let kept = &rows[rows.len().saturating_sub(self.window)..];
-        self.dates.drain(..(self.dates.len() + kept.len()).saturating_sub(self.window));
+        let leaving = (self.dates.len() + kept.len()).saturating_sub(self.window);
+        self.dates.drain(..leaving);
+        self.predictors.drain(..leaving);
+        self.predictors.extend(kept.iter().map(|row| row.predictors.clone()));
         self.dates.extend(kept.iter().map(Observation::moment));
         for (series, column) in self.columns.iter_mut().enumerate() {
-            column.drain(..(column.len() + kept.len()).saturating_sub(self.window));
+            column.drain(..leaving);
             column.extend(
                 kept.iter().map(|row| row.cells.get(series).copied().unwrap_or(Cell::MISSING)),
             );

@@ -2,16 +2,21 @@
 
 mod calendar;
 mod censoring;
+mod context;
 mod history;
+mod holidays;
 mod local_time;
+mod outline;
 mod periods;
+mod predictors;
 mod scale;
 mod season;
-mod smoothing;
 
 pub use calendar::Calendar;
 pub use censoring::{hidden_shares, plausible_values};
+pub use context::{Context, Labels, Values};
 pub use history::History;
-pub use periods::{Clock, LookBack, Periods, is_count};
+pub use holidays::Holidays;
+pub use outline::Wishes;
+pub use periods::{Clock, LookBack, Periods};
 pub use scale::DataScale;
-pub use smoothing::{Expected, Smoothing};

@@ -4,13 +4,14 @@
 pub mod calibration;
 mod mixture;
 mod score;
+mod typical;
 
 use crate::math::order::sort_by_number;
 use serde::{Deserialize, Serialize};
 
 use super::belief::Belief;
-use super::data::{History, Periods};
-use super::models::{Candidates, Forecaster};
+use super::data::History;
+use super::models::{Candidates, Evidence, Forecaster};
 use crate::math::random::Rng;
 
 /// The periods that are scored when the candidates start afresh. The discount leaves little of earlier ones.
@@ -84,7 +85,7 @@ impl<'a> Ensemble<'a> {
         let starts_afresh = new > MOST_PREDICTED.min(length - 1) || !self.is_fitted();
         if !starts_afresh {
             self.score(self.scores(), |forecaster| {
-                score::of_new(&forecaster.likelihoods_of_new(new as usize))
+                score::of(&forecaster.forecasts_of_new(new as usize), history)
             });
         }
         for member in &mut self.members {
@@ -103,7 +104,7 @@ impl<'a> Ensemble<'a> {
             let count =
                 CROSS_VALIDATED.min(history.len().saturating_sub(firsts.max().unwrap_or(0) + 1));
             self.score(vec![0.0; self.members.len()], |forecaster| {
-                score::of_fitted(&forecaster.likelihoods_of_fitted(count))
+                score::of(&forecaster.forecasts_of_fitted(count), history)
             });
         }
     }
@@ -130,24 +131,38 @@ impl<'a> Ensemble<'a> {
         }
     }
 
-    /// The members that have weight, the heaviest first.
+    /// Those with weight, the heaviest first. The leader goes before them, even if it has none.
     fn weighted(&self) -> Vec<&Member<'a>> {
-        let mut members: Vec<_> =
-            self.members.iter().filter(|member| member.weight > 0.0).collect();
+        let leader = self.leader();
+        let mut members: Vec<_> = self
+            .members
+            .iter()
+            .filter(|member| member.weight > 0.0 && !std::ptr::eq(*member, leader))
+            .collect();
         sort_by_number(&mut members, |member| -member.weight);
+        members.insert(0, leader);
         members
     }
 
+    /// The one whose regimes are shown: the heaviest, unless the rows do not tell its regimes apart and another has only one.
     pub fn leader(&self) -> &Member<'a> {
-        self.weighted()[0]
+        let mut members: Vec<_> = self.members.iter().collect();
+        sort_by_number(&mut members, |member| -member.score);
+        let plain = members.iter().find(|member| member.forecaster.has_one_regime());
+        plain.filter(|_| !members[0].forecaster.has_clear_regimes()).unwrap_or(&members[0])
     }
 
-    pub fn belief(&self, periods: &Periods) -> Belief {
+    pub fn belief(&self, evidence: Evidence) -> Belief {
         let part = |member: &Member| mixture::Part {
             share: member.weight,
             predictive: member.forecaster.predictive(),
         };
-        mixture::mix(self.weighted().into_iter().map(part).collect(), periods)
+        mixture::mix(self.weighted().into_iter().map(part).collect(), evidence)
+    }
+
+    /// Whether a candidate that can have regimes has any weight.
+    pub fn believes_in_regimes(&self) -> bool {
+        self.members.iter().any(|member| member.weight > 0.1 && !member.forecaster.has_one_regime())
     }
 }
 

@@ -41,6 +41,10 @@ impl Family for Exponential {
         if bound <= 0.0 { 0.0 } else { -bound / self.mean }
     }
 
+    fn ln_at(self, value: f64) -> f64 {
+        -value / self.mean - self.mean.ln()
+    }
+
     fn drawing(self) -> impl Fn(&mut Rng) -> f64 + Send + Sync + 'static {
         move |rng| self.mean * standard_exponential(rng)
     }

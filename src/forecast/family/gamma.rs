@@ -78,6 +78,14 @@ impl Family for Gamma {
         }
     }
 
+    fn ln_at(self, value: f64) -> f64 {
+        let (shape, rate) = ((self.mean / self.sd).powi(2), self.mean / (self.sd * self.sd));
+        if shape > 1e8 {
+            return Normal { mean: self.mean, sd: self.sd }.ln_at(value);
+        }
+        constant(shape, rate) + (shape - 1.0) * value.ln() - rate * value
+    }
+
     fn drawing(self) -> impl Fn(&mut Rng) -> f64 + Send + Sync + 'static {
         let Self { mean, sd } = self;
         let (exact, limit) = (variates(mean, sd * sd), Normal { mean, sd }.drawing());

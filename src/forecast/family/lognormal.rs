@@ -63,6 +63,12 @@ impl Family for Lognormal {
         ln_cdf(((self.mean / bound).ln() - 0.5 * variance) / variance.sqrt())
     }
 
+    fn ln_at(self, value: f64) -> f64 {
+        let variance = self.log_variance();
+        Normal { mean: self.mean.ln() - 0.5 * variance, sd: variance.sqrt() }.ln_at(value.ln())
+            - value.ln()
+    }
+
     fn drawing(self) -> impl Fn(&mut Rng) -> f64 + Send + Sync + 'static {
         let variance = self.log_variance();
         let log = Normal { mean: self.mean.ln() - 0.5 * variance, sd: variance.sqrt() }.drawing();

@@ -51,10 +51,8 @@ pub trait Family: Copy + Send + Sync + 'static {
     /// ln P(value ≥ bound). Where that underflows, it must still fall as the bound rises.
     fn ln_at_least(self, bound: f64) -> f64;
 
-    /// ln P(value = count), for a family of counts.
-    fn ln_mass(self, _count: f64) -> Option<f64> {
-        None
-    }
+    /// The log of a count's mass, or of an amount's density.
+    fn ln_at(self, value: f64) -> f64;
 
     /// A function that draws values, with all that they share computed once.
     fn drawing(self) -> impl Fn(&mut Rng) -> f64 + Send + Sync + 'static;

@@ -2,6 +2,7 @@
 
 mod exponential;
 mod gamma;
+mod grain;
 mod inputs;
 mod likelihood;
 mod lognormal;
@@ -13,6 +14,7 @@ mod prior;
 mod prior_spec;
 mod series;
 
+pub use grain::Grain;
 pub use inputs::Inputs;
 pub use likelihood::Parameters;
 pub use member::{Parametrization, Support};
@@ -130,6 +132,13 @@ impl Distribution {
         as_type!(family, |F| F::with_moments(mean, sd))
     }
 
+    /// The like of this one with these moments. Poisson counts that spread more become negative binomial ones.
+    pub fn widened(self, mean: f64, sd: f64) -> Self {
+        let family =
+            if self.family().is_count() { FamilyName::NegativeBinomial } else { self.family() };
+        Self::with_moments(family, mean, sd)
+    }
+
     pub fn mean(self) -> f64 {
         as_member!(self, |member| member.mean())
     }
@@ -148,19 +157,56 @@ impl Distribution {
         as_member!(self, |member| member.scaled(factor.max(1e-9)).into())
     }
 
+    pub fn ln_at_least(self, bound: f64) -> f64 {
+        as_member!(self, |member| member.ln_at_least(bound))
+    }
+
     /// The log-probability of a cell that is censored, or a count with an exposure.
     pub fn ln_likelihood(self, cell: &Cell) -> f64 {
-        let value = cell.value.unwrap_or(0.0);
+        self.ln_probability(cell, Grain::Continuous)
+    }
+
+    /// The log of a cell's probability at this grain; of its density, if that is continuous. A missing value has 0.
+    pub fn ln_probability(self, cell: &Cell, grain: Grain) -> f64 {
+        let Some(value) = cell.value.filter(|_| cell.exposure > 0.0) else { return 0.0 };
         let is_count = self.family().is_count();
-        as_member!(self, |member| {
-            let member = if is_count { member.scaled(cell.exposure) } else { member };
-            if cell.censored {
-                return member.ln_at_least(value);
+        let member = match cell.exposure {
+            1.0 => self,
+            share if is_count => self.scaled(share),
+            // Under `auto`, such a count may stand among amounts. It is one of counts with the same moments.
+            _ => {
+                return Self::with_moments(FamilyName::NegativeBinomial, self.mean(), self.sd())
+                    .ln_probability(cell, grain);
             }
-            // Under `auto`, such a count may stand among amounts. It gets the mass of counts with the same moments.
-            let as_count = || negative_binomial::ln_mass(member.mean(), member.sd(), value);
-            member.ln_mass(value).unwrap_or_else(as_count)
-        })
+        };
+        let ln_at = |value| as_member!(member, |member| member.ln_at(value));
+        let ln_below = |bound| (-member.ln_at_least(bound).exp_m1()).ln();
+        match grain {
+            Grain::Whole if cell.censored && !is_count && value > 0.0 => {
+                member.ln_at_least(value.ceil() - 0.5)
+            }
+            _ if cell.censored => member.ln_at_least(value),
+            _ if is_count => ln_at(value),
+            Grain::Whole if value == 0.0 => ln_below(0.5),
+            Grain::Zeros(bound) if value == 0.0 => ln_below(bound),
+            // Where a density is flat across a unit, or the two tails cancel, it is as good as their difference.
+            Grain::Whole
+                if member.sd() < 5.0 && (value - member.mean()).abs() < 5.0 * member.sd() + 1.0 =>
+            {
+                let [from, to] = [value - 0.5, value + 0.5].map(|bound| member.ln_at_least(bound));
+                from + (-(to - from).exp_m1()).max(1e-300).ln()
+            }
+            Grain::Whole | Grain::Zeros(_) | Grain::Continuous => ln_at(value),
+        }
+    }
+
+    /// A draw on a day with this factor, if it has one.
+    pub fn draw_scaled(self, factor: Option<&f64>, rng: &mut Rng) -> f64 {
+        match factor {
+            None | Some(1.0) => self.draw(rng),
+            Some(0.0) => 0.0,
+            Some(factor) => self.scaled(*factor).draw(rng),
+        }
     }
 
     pub fn draw(self, rng: &mut Rng) -> f64 {

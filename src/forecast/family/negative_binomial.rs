@@ -65,13 +65,18 @@ fn size(mean: f64, sd: f64) -> f64 {
     mean.powi(2) / (sd.powi(2) - mean).max(1e-9 * mean.powi(2))
 }
 
-pub fn ln_mass(mean: f64, sd: f64, count: f64) -> f64 {
+fn ln_mass(mean: f64, sd: f64, count: f64) -> f64 {
     let size = size(mean, sd);
-    ln_gamma(count + size)
-        - ln_gamma(size)
-        - ln_gamma(count + 1.0)
-        - size * (mean / size).ln_1p()
-        - count * (size / mean).ln_1p()
+    // Γ(y + r)/(Γ(r)·y!), as a product where that is quicker.
+    let ln_ways = match count <= 12.0 && count.fract() == 0.0 && size < 1e15 {
+        true => (0..count as u8)
+            .map(f64::from)
+            .map(|less| (size + less) / (less + 1.0))
+            .product::<f64>()
+            .ln(),
+        false => ln_gamma(count + size) - ln_gamma(size) - ln_gamma(count + 1.0),
+    };
+    ln_ways - size * (mean / size).ln_1p() - count * (size / mean).ln_1p()
 }
 
 impl Family for NegativeBinomial {
@@ -111,8 +116,8 @@ impl Family for NegativeBinomial {
         })
     }
 
-    fn ln_mass(self, count: f64) -> Option<f64> {
-        Some(ln_mass(self.mean, self.sd, count))
+    fn ln_at(self, count: f64) -> f64 {
+        ln_mass(self.mean, self.sd, count)
     }
 
     fn drawing(self) -> impl Fn(&mut Rng) -> f64 + Send + Sync + 'static {

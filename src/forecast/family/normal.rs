@@ -62,6 +62,10 @@ impl Family for Normal {
         ln_cdf((self.mean - bound) / self.sd)
     }
 
+    fn ln_at(self, value: f64) -> f64 {
+        -0.5 * ((value - self.mean) / self.sd).powi(2) - self.sd.ln() - LN_SQRT_2PI
+    }
+
     fn drawing(self) -> impl Fn(&mut Rng) -> f64 + Send + Sync + 'static {
         move |rng| self.mean + self.sd * standard_normal(rng)
     }

@@ -33,7 +33,7 @@ pub fn ln_count_at_least(
     } else if sd > WIDE {
         Gamma { mean, sd }.ln_at_least(count - 0.5)
     } else {
-        exact(count).map_or(f64::NAN, f64::ln).max(member.ln_mass(count).unwrap_or(f64::NAN))
+        exact(count).map_or(f64::NAN, f64::ln).max(member.ln_at(count))
     }
 }
 
@@ -65,8 +65,8 @@ impl Family for Poisson {
         ln_count_at_least(self, bound, |count| checked_gamma_lr(count, self.mean).ok())
     }
 
-    fn ln_mass(self, count: f64) -> Option<f64> {
-        Some(count * self.mean.ln() - self.mean - ln_gamma(count + 1.0))
+    fn ln_at(self, count: f64) -> f64 {
+        count * self.mean.ln() - self.mean - ln_gamma(count + 1.0)
     }
 
     fn drawing(self) -> impl Fn(&mut Rng) -> f64 + Send + Sync + 'static {

@@ -38,8 +38,23 @@ pub trait Emission: Send + Sync {
     /// The distribution of the next period's inputs in a regime with these parameters.
     fn next_inputs(&self, theta: &[f64]) -> Inputs;
 
-    /// The generator of one path.
-    fn generator(&self) -> Generator<'_>;
+    /// Whether [`Self::inputs_at`] is the same at every row.
+    fn is_steady(&self) -> bool {
+        true
+    }
+
+    /// The same at any row: one of the history, or a coming one.
+    fn inputs_at(&self, theta: &[f64], _row: usize) -> Inputs {
+        self.next_inputs(theta)
+    }
+
+    /// The generator of one path, whose first values have their distributions scaled by `factors`.
+    fn generator<'a>(&'a self, factors: &'a [f64]) -> Generator<'a>;
+
+    /// Whether its rows depend on earlier ones. Its generator then leaves the factors to the caller.
+    fn is_autoregressive(&self) -> bool {
+        false
+    }
 
     /// A warning, if the rows are too few to carry it.
     fn shortage(&self) -> Option<String> {

@@ -64,6 +64,18 @@ pub fn fit(
     best
 }
 
+/// A rough fit of so many regimes from one start, for a first look.
+pub fn sketch(
+    emission: &dyn Emission,
+    regimes: usize,
+    steps: usize,
+    filter: &mut Filter,
+    rng: &mut Rng,
+) -> Maximum {
+    let mut draw = from_path(emission, regimes, &seeded_path(emission, regimes, BLOCKS[1], rng));
+    Maximum { ln_likelihood: climb(&mut draw, emission, filter, steps), draw }
+}
+
 fn fit_count(
     emission: &dyn Emission,
     regimes: usize,

@@ -9,7 +9,7 @@ pub mod filter;
 mod labels;
 pub mod mle;
 pub mod posterior;
-mod regime_count;
+pub mod regime_count;
 mod start;
 pub mod switching;
 pub mod transitions;

@@ -7,9 +7,9 @@ use super::emission::Emission;
 use super::filter::Filter;
 use super::{MAX_REGIMES, labels, mle};
 use crate::forecast::belief::{Component, Scenarios};
-use crate::forecast::family::Inputs;
+use crate::forecast::family::{Distribution, Inputs};
 use crate::math::random::{Rng, categorical};
-use crate::math::stats::{argmin, normalize};
+use crate::math::stats::{Moments, argmin, normalize};
 
 /// Draws that the rows' regime probabilities are averaged over. Each costs a pass over all the rows.
 const SMOOTHED_DRAWS: usize = 16;
@@ -60,6 +60,30 @@ impl Switching {
             let own = labels.iter().take(self.regimes).position(|own| *own == label)?;
             Some(Instance { draw, labels, own })
         })
+    }
+
+    /// Whether each two regimes differ, in some mean or sd, by well more than the draws do.
+    pub fn has_clear_regimes(&self) -> bool {
+        let summary = |label: usize| {
+            let trace: Vec<Inputs> = self
+                .instances(label)
+                .map(|found| self.emission.next_inputs(&found.draw.thetas[found.own]))
+                .collect();
+            let of_series = |series: usize| {
+                [Distribution::mean, Distribution::sd]
+                    .map(|of| Moments::of(trace.iter().map(|inputs| of(inputs.marginals[series]))))
+            };
+            (0..trace.first().map_or(0, |inputs| inputs.marginals.len()))
+                .flat_map(of_series)
+                .collect()
+        };
+        let regimes: Vec<Vec<Moments>> = (0..self.regimes).map(summary).collect();
+        let differ = |a: &[Moments], b: &[Moments]| {
+            a.iter()
+                .zip(b)
+                .any(|(a, b)| (a.mean - b.mean).abs() > 2.0 * (a.variance + b.variance).sqrt())
+        };
+        (0..regimes.len()).all(|a| (0..a).all(|b| differ(&regimes[a], &regimes[b])))
     }
 
     /// The posterior means, as one draw in the canonical order.
@@ -135,7 +159,8 @@ impl Switching {
         rows
     }
 
-    pub fn components(&self) -> Vec<Component> {
+    /// Of the period so many after the next, with the regimes as likely as they are in the next.
+    pub fn components(&self, ahead: usize) -> Vec<Component> {
         let total_weight: f64 = self.draws.iter().map(|draw| draw.weight).sum();
         let mut components = Vec::new();
         for (index, (draw, labels)) in self.draws.iter().zip(&self.labels).enumerate() {
@@ -146,7 +171,7 @@ impl Switching {
                     draw: index,
                     regime,
                     weight: probability * draw.weight / total_weight,
-                    inputs: self.emission.next_inputs(theta),
+                    inputs: self.emission.inputs_at(theta, self.emission.rows() + ahead),
                 });
             }
         }
@@ -159,12 +184,13 @@ impl Scenarios for Switching {
         &self,
         draw: usize,
         length: usize,
+        factors: &[f64],
         each_row: &mut dyn FnMut(&mut [f64]),
         path: &mut Vec<f64>,
         rng: &mut Rng,
     ) {
         let Draw { thetas, transition, forecast, .. } = &self.draws[draw];
-        let (mut chances, mut extend) = (&forecast[..], self.emission.generator());
+        let (mut chances, mut extend) = (&forecast[..], self.emission.generator(factors));
         while path.len() < length {
             let (regime, start) = (categorical(chances, rng), path.len());
             extend(&thetas[regime], path, rng);
@@ -172,5 +198,8 @@ impl Scenarios for Switching {
             chances = &transition[regime * thetas.len()..][..thetas.len()];
         }
         path.truncate(length);
+        if self.emission.is_autoregressive() {
+            path.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+        }
     }
 }

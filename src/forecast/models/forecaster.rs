@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::forecast::belief::{Component, Scenarios};
 use crate::forecast::data::Periods;
+use crate::forecast::dynamic::{Fits, Role};
 use crate::forecast::family::{FamilyName, Inputs};
 use crate::forecast::settings::InputSpec;
 use crate::math::random::Rng;
@@ -13,11 +14,25 @@ use crate::math::random::Rng;
 pub struct Evidence<'a> {
     pub spec: &'a InputSpec,
     pub periods: &'a Periods,
+    pub fits: &'a Fits<'a>,
+    /// Under `auto`: whether models with regimes are worth their sampling.
+    pub tries_regimes: bool,
+}
+
+impl Evidence<'_> {
+    /// What has an effect on any of the first series.
+    pub fn roles(&self) -> Vec<Role> {
+        let mut roles = Vec::new();
+        for role in self.fits.get().iter().take(8).flat_map(|outlook| outlook.blend.roles()) {
+            roles.extend(Some(role).filter(|role| !roles.contains(role)));
+        }
+        roles
+    }
 }
 
 pub type Candidates<'a> = Vec<Box<dyn Forecaster + 'a>>;
 
-/// One model of one stage's [`Evidence`]. It says how likely the rows were, and never how good it is.
+/// One model of one stage's [`Evidence`]. It says what it expects of the rows, and never how good it is.
 ///
 /// It is made anew in each stage, and given what it saved in the last. It is asked nothing about its fit before it has
 /// been restored or updated.
@@ -36,13 +51,28 @@ pub trait Forecaster {
     fn update(&mut self, rng: &mut Rng);
 
     /// For the last `count` periods, which came after it was last updated or asked this.
-    fn likelihoods_of_new(&mut self, count: usize) -> Likelihoods;
+    fn forecasts_of_new(&mut self, count: usize) -> Past;
 
     /// For the last `count` periods, just after it was updated with them.
-    fn likelihoods_of_fitted(&mut self, count: usize) -> Likelihoods;
+    fn forecasts_of_fitted(&mut self, count: usize) -> Past;
 
     /// Its distribution of the coming periods, as if none were special.
     fn predictive(&self) -> Arc<dyn Predictive>;
+
+    /// Whether it rests on the dynamic model's seasons and effects.
+    fn has_effects(&self) -> bool {
+        false
+    }
+
+    /// Whether its fit has no regimes to tell apart.
+    fn has_one_regime(&self) -> bool {
+        true
+    }
+
+    /// Whether the rows tell its regimes apart.
+    fn has_clear_regimes(&self) -> bool {
+        true
+    }
 
     /// Asked only after an update in the same stage.
     fn findings(&self) -> Findings;
@@ -53,16 +83,23 @@ pub trait Forecaster {
 
 /// The distribution of the coming periods: parameters for the next one, and [`Scenarios`] from each draw.
 pub trait Predictive: Scenarios {
-    /// With draws numbered from 0, and weights that sum to 1.
-    fn components(&self) -> Vec<Component>;
+    /// Of the period so many after the next. Draws are numbered from 0; the weights sum to 1, and are the same in each period.
+    fn components(&self, ahead: usize) -> Vec<Component>;
+
+    /// Whether its components are the same in every period.
+    fn is_steady(&self) -> bool {
+        false
+    }
 
     /// The typical inputs of the next period in each regime.
     fn regime_centers(&self) -> Vec<Inputs>;
 }
 
-pub struct Likelihoods {
-    /// For each period, oldest first, and each of some posterior draws: ln p(period | draw, the periods before it).
-    pub by_period: Vec<Vec<f64>>,
+pub struct Past {
+    /// For each period, oldest first, its distribution given those before it.
+    pub periods: Vec<Vec<Component>>,
+    /// Whether the draws were fitted to these very periods.
+    pub is_fitted: bool,
     /// If the one draw is a maximum of the likelihood of these very periods: its free parameters, over all the periods.
     pub parameters_per_period: f64,
 }
@@ -72,6 +109,34 @@ pub struct Description {
     pub text: String,
     /// The rows in the season that it uses, if any.
     pub season: Option<usize>,
+}
+
+impl Description {
+    pub fn of(families: &[FamilyName], level: &str, roles: &[Role], spec: &InputSpec) -> Self {
+        let mut names: Vec<&str> =
+            families.iter().map(|family| family.profile().description).collect();
+        names.sort_unstable();
+        names.dedup();
+        let name = |role: &Role| match *role {
+            Role::Season(1) => None,
+            Role::Season(length) => Some(format!("a season of {length} rows")),
+            Role::Calendar(name) => Some(name.to_owned()),
+            Role::Holiday => Some("holidays".to_owned()),
+            Role::Predictor(index) => Some(format!("`{}`", spec.predictors[index])),
+        };
+        let effects = match &roles.iter().filter_map(name).collect::<Vec<_>>()[..] {
+            [] => "no season".to_owned(),
+            [only] => only.clone(),
+            [others @ .., last] => format!("{} and {last}", others.join(", ")),
+        };
+        let season = roles
+            .iter()
+            .filter_map(
+                |role| if let Role::Season(length @ 2..) = role { Some(*length) } else { None },
+            )
+            .max();
+        Self { text: format!("{} at {level}, with {effects}", names.join(" and ")), season }
+    }
 }
 
 /// What a fit found, for the report.

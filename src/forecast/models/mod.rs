@@ -2,14 +2,15 @@
 
 mod forecaster;
 pub(super) mod markov;
+mod regression;
 
 pub use forecaster::{
-    Candidates, Description, Evidence, Findings, Forecaster, Likelihoods, Predictive,
-    RegimeFindings,
+    Candidates, Description, Evidence, Findings, Forecaster, Past, Predictive, RegimeFindings,
 };
 
 /// For each kind, the function that proposes its candidates.
-const KINDS: &[for<'a> fn(Evidence<'a>) -> Candidates<'a>] = &[markov::candidates];
+const KINDS: &[for<'a> fn(Evidence<'a>) -> Candidates<'a>] =
+    &[regression::candidates, markov::candidates];
 
 /// Every forecaster that may explain these periods, not yet fitted.
 pub fn candidates(evidence: Evidence<'_>) -> Candidates<'_> {

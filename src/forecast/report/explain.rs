@@ -19,9 +19,9 @@ pub struct CandidateReport {
     pub season: Option<usize>,
 }
 
-/// The heaviest first.
+/// The leader first, and then the heaviest.
 pub fn candidates(ensemble: &Ensemble) -> Vec<CandidateReport> {
-    let best = ensemble.leader().score;
+    let best = ensemble.members.iter().map(|member| member.score).fold(f64::MIN, f64::max);
     let report = |member: &Member| {
         let Description { text, season } = member.forecaster.describe();
         CandidateReport {
@@ -31,17 +31,31 @@ pub fn candidates(ensemble: &Ensemble) -> Vec<CandidateReport> {
             season,
         }
     };
-    let mut reports: Vec<CandidateReport> = ensemble.members.iter().map(report).collect();
-    sort_by_number(&mut reports, |report| report.score_behind);
-    reports
+    let (mut members, leader): (Vec<&Member>, _) =
+        (ensemble.members.iter().collect(), ensemble.leader());
+    sort_by_number(&mut members, |member| {
+        if std::ptr::eq(*member, leader) { f64::MIN } else { -member.score }
+    });
+    members.into_iter().map(report).collect()
 }
 
-pub fn choice(candidates: &[CandidateReport], regimes: usize) -> String {
+pub fn choice(candidates: &[CandidateReport], regimes: usize, is_auto: bool) -> String {
     let regimes = if regimes == 1 { "one regime".to_owned() } else { format!("{regimes} regimes") };
     let chosen = format!("The model is {}, in {regimes}.", candidates[0].description);
     let Some(rival) = candidates.get(1) else {
-        return format!("{chosen} The spec names the family, so no other was tried.");
+        let reason = if is_auto {
+            "The rows show no sign of regimes."
+        } else {
+            "The spec leaves no other to try."
+        };
+        return format!("{chosen} {reason}");
     };
+    if candidates[0].score_behind > 0.0 {
+        let share = (100.0 * (1.0 - candidates[0].weight)).round();
+        return format!(
+            "{chosen} Models with regimes get {share}% of the weight, but the rows do not tell their regimes apart, so none are shown."
+        );
+    }
     let reason = format!(
         "Of {} candidates, it best predicted the recent rows before seeing them",
         candidates.len()

@@ -3,8 +3,8 @@
 
 use crate::domain::Cell;
 use crate::forecast::data::{History, hidden_shares};
-use crate::forecast::family::{Distribution, Support};
-use crate::forecast::models::{Findings, RegimeFindings};
+use crate::forecast::family::{FamilyName, Support};
+use crate::forecast::models::Findings;
 use crate::forecast::settings::InputSpec;
 use crate::math::stats::{Moments, autocorrelation, extent, quantile};
 
@@ -13,7 +13,7 @@ pub fn of_all_series(spec: &InputSpec, history: &History, found: &Findings) -> V
         .series
         .iter()
         .enumerate()
-        .flat_map(|(series, name)| of_series(name, series, history, found))
+        .flat_map(|(series, name)| of_series(spec, (name, series), history, found))
         .collect();
     if spec.order.is_some() && is_collinear(history) {
         warnings.push("some series are constant or a linear function of the others; the prior keeps the fit finite, but dropping one is better".to_owned());
@@ -36,7 +36,12 @@ fn is_collinear(history: &History) -> bool {
         && factor.is_none_or(|factor| !factor.l().diagonal().iter().all(|pivot| *pivot > 1e-4))
 }
 
-fn of_series(name: &str, series: usize, history: &History, found: &Findings) -> Vec<String> {
+fn of_series(
+    spec: &InputSpec,
+    (name, series): (&str, usize),
+    history: &History,
+    found: &Findings,
+) -> Vec<String> {
     let cells = &history.columns()[series];
     // What is left after censoring is no sample of the family.
     if cells.iter().any(|cell| cell.whole_value() != cell.value) {
@@ -55,7 +60,10 @@ fn of_series(name: &str, series: usize, history: &History, found: &Findings) -> 
     }
     let mut warnings = Vec::new();
     let zeros = values.iter().filter(|value| **value == 0.0).count();
-    if zeros > 0 && found.families[series].profile().support == Support::Positive {
+    if zeros > 0
+        && spec.family_of(series) != FamilyName::Auto
+        && found.families[series].profile().support == Support::Positive
+    {
         warnings.push(format!(
             "`{name}` has {zeros} zeros, which its family cannot produce; consider another family"
         ));
@@ -82,24 +90,12 @@ fn of_series(name: &str, series: usize, history: &History, found: &Findings) -> 
 }
 
 /// Warns when a regime is nearly empty, or two have parameters within their uncertainty of each other.
-pub fn of_regime_count(found: &Findings) -> Option<String> {
-    let parameters = |regime: &RegimeFindings| {
-        let of_series = |series: usize| {
-            [Distribution::mean, Distribution::sd].map(|of| {
-                Moments::of(regime.trace.iter().map(|inputs| of(inputs.marginals[series])))
-            })
-        };
-        (0..found.families.len()).flat_map(of_series).collect()
-    };
-    let regimes: Vec<Vec<Moments>> = found.regimes.iter().map(parameters).collect();
-    let differ = |a: &[Moments], b: &[Moments]| {
-        a.iter()
-            .zip(b)
-            .any(|(a, b)| (a.mean - b.mean).abs() > 2.0 * (a.variance + b.variance).sqrt())
-    };
-    let overlap = (0..regimes.len()).any(|a| (0..a).any(|b| !differ(&regimes[a], &regimes[b])));
-    (regimes.len() > 1 && (overlap || 4 * found.draws_with_empty_regime > found.draws))
-        .then(|| format!("the rows do not tell {} regimes apart; fewer may do", regimes.len()))
+pub fn of_regime_count(found: &Findings, are_clear: bool, is_counted: bool) -> Option<String> {
+    // Under an unknown count, regimes come and go between draws.
+    let has_empty = is_counted && 4 * found.draws_with_empty_regime > found.draws;
+    (found.regimes.len() > 1 && (!are_clear || has_empty)).then(|| {
+        format!("the rows do not tell {} regimes apart; fewer may do", found.regimes.len())
+    })
 }
 
 pub fn of_censoring(spec: &InputSpec, history: &History) -> Vec<String> {

@@ -1,8 +1,12 @@
 //! The fitted input model as users read it.
 
 mod diagnostics;
+mod effects;
 mod explain;
 mod misfit;
+mod surprises;
+
+pub use effects::{Parts, parts};
 
 use super::data::Calendar;
 use std::collections::BTreeMap;
@@ -19,7 +23,9 @@ use crate::domain::by_name;
 use crate::math::stats::Moments;
 
 /// Above this R-hat a chain is said to be unsettled. The usual 1.1 would warn of chance alone in so short a chain.
-const UNSETTLED_R_HAT: f64 = 1.5;
+const UNSETTLED_R_HAT: f64 = 1.2;
+/// Nor is one whose effective sample is smaller.
+const FEWEST_DRAWS: f64 = 8.0;
 
 /// The input model as last fitted.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -47,6 +53,8 @@ pub struct Model {
     pub log_likelihood: Option<f64>,
     /// For each label of special days, the factor on each series.
     pub special_days: BTreeMap<String, BTreeMap<String, f64>>,
+    /// What each predictor and holiday is worth.
+    pub effects: Vec<effects::Effect>,
     /// For each series whose forecasts could be checked.
     pub calibration: BTreeMap<String, Calibration>,
     pub warnings: Vec<String>,
@@ -119,13 +127,15 @@ impl SeriesParameters {
 impl Model {
     /// `probabilities` are those of the leader's regimes in the next period, and `observations` is the number of rows.
     pub(super) fn new(
-        Evidence { spec, periods }: Evidence,
+        evidence: Evidence,
         ensemble: &Ensemble,
         probabilities: &[f64],
         records: &[Record],
         observations: u64,
     ) -> Self {
-        let (names, found) = (&spec.series, ensemble.leader().forecaster.findings());
+        let (Evidence { spec, periods, fits, .. }, leader) =
+            (evidence, &ensemble.leader().forecaster);
+        let (names, found) = (&spec.series, leader.findings());
         let means = found.regimes.iter().flat_map(|regime| {
             (0..names.len()).map(|series| {
                 regime.trace.iter().map(|inputs| inputs.marginals[series].mean()).collect()
@@ -143,16 +153,34 @@ impl Model {
         warnings.extend(periods.lacks_cadence.then(|| Calendar::NO_CADENCE.to_owned()));
         warnings
             .extend(calibration.iter().filter_map(|(name, calibration)| calibration.warning(name)));
-        // Under an unknown count, regimes come and go between draws, which both checks would mistake for a fault.
-        let is_counted = spec.regimes.count().is_some();
-        if is_counted && spec.season.is_none() {
-            warnings.extend(misfit::of_regime_count(&found));
+        warnings.extend(surprises::of_short_series(names, &periods.history));
+        if spec.has_effects() {
+            warnings.extend(periods.context().warnings.iter().cloned());
         }
-        if let Some(Diagnostics { r_hat, .. }) =
-            diagnostics.filter(|found| is_counted && found.r_hat > UNSETTLED_R_HAT)
+        if leader.has_effects() && leader.has_one_regime() {
+            let fits = names.iter().zip(fits.get().iter());
+            warnings.extend(
+                fits.filter_map(|(name, outlook)| surprises::of_latest(name, &outlook.blend))
+                    .take(3),
+            );
+        }
+        let is_counted = spec.regimes.count().is_some();
+        if spec.season.is_none() {
+            warnings.extend(misfit::of_regime_count(
+                &found,
+                leader.has_clear_regimes(),
+                is_counted,
+            ));
+        }
+        let is_unsettled = |seen: &Diagnostics| {
+            seen.r_hat > UNSETTLED_R_HAT && seen.effective_sample_size < 2.0 * FEWEST_DRAWS
+                || seen.effective_sample_size < FEWEST_DRAWS.min(seen.draws as f64)
+        };
+        if let Some(Diagnostics { r_hat, effective_sample_size, .. }) =
+            diagnostics.filter(is_unsettled)
         {
             warnings.push(format!(
-                "the sampler has not settled (R-hat {r_hat:.2}); it carries on in the next stage"
+                "the sampler has not settled (R-hat {r_hat:.2}, an effective sample of {effective_sample_size:.0}), so the regimes are rough; it carries on in the next stage"
             ));
         }
 
@@ -168,11 +196,15 @@ impl Model {
             .iter()
             .enumerate()
             .filter(|(_, probability)| **probability > 0.0);
-        let effects = periods.special_effects().into_iter();
+        let special = fits.special_effects().into_iter();
         let candidates = explain::candidates(ensemble);
         Self {
             observations,
-            explanation: explain::choice(&candidates, found.regimes.len()),
+            explanation: explain::choice(
+                &candidates,
+                found.regimes.len(),
+                spec.has_auto_family() && !is_counted,
+            ),
             candidates,
             families: by_name(names, found.families),
             regimes: found.regimes.iter().zip(probabilities).map(regime).collect(),
@@ -182,9 +214,10 @@ impl Model {
             }),
             diagnostics,
             log_likelihood: found.ln_likelihood,
-            special_days: effects
+            special_days: special
                 .map(|(label, factors)| (label, by_name(names, factors)))
                 .collect(),
+            effects: effects::all(evidence),
             calibration,
             warnings,
         }

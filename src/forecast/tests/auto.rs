@@ -18,6 +18,7 @@ fn usual(day: i64) -> f64 {
 fn dated(days: impl Iterator<Item = i64>, factor: impl Fn(i64) -> f64) -> History {
     let mut rng = stream(&[1]);
     let row = |day: i64| Observation {
+        predictors: Vec::new(),
         at: Some(day * DAY),
         offset: None,
         cells: vec![Cell::of(
@@ -62,9 +63,7 @@ fn each_kind_of_data_gets_its_kind_of_model() {
     assert_a_steady_level_leads(signed, &[FamilyName::Normal]);
 }
 
-/// A known fault: a drifting level is scored by a density, which near 0 exceeds any probability of a count.
 #[test]
-#[should_panic(expected = "the leader is a drifting level")]
 fn rare_counts_get_a_steady_level() {
     let rare = Distribution::NegativeBinomial { mean: 0.1, sd: 0.8 };
     assert_a_steady_level_leads([rare; 2], &[FamilyName::NegativeBinomial]);

@@ -13,10 +13,7 @@ fn fit(input: Value, cells: Vec<Cell>) -> Model {
     let mut history = History::new(1, 5000);
     history.extend(
         0,
-        &cells
-            .into_iter()
-            .map(|cell| Observation { at: None, offset: None, cells: vec![cell] })
-            .collect::<Vec<_>>(),
+        &cells.into_iter().map(|cell| Observation::new(None, vec![cell])).collect::<Vec<_>>(),
     );
     InputModel::default().fit(&spec(input), &history, &mut stream(&[1])).model
 }

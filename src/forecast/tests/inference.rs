@@ -274,9 +274,8 @@ fn awkward_series_give_finite_fits_and_say_why() {
 
 #[test]
 fn the_history_keeps_the_latest_rows_only() {
-    let rows: Vec<_> = (0..10)
-        .map(|row| Observation { at: None, offset: None, cells: vec![Cell::of(row.into())] })
-        .collect();
+    let rows: Vec<_> =
+        (0..10).map(|row| Observation::new(None, vec![Cell::of(row.into())])).collect();
     let mut history = History::new(1, 4);
     history.extend(100, &rows[..7]);
     history.extend(107, &rows[7..]);

@@ -2,6 +2,7 @@
 
 mod auto;
 mod censoring;
+mod contract;
 mod inference;
 mod structure;
 
@@ -18,10 +19,8 @@ fn spec(mut input: Value) -> InputSpec {
 
 fn history(rows: &[Vec<f64>]) -> History {
     let cell = |value: &f64| if value.is_nan() { Cell::MISSING } else { Cell::of(*value) };
-    let rows: Vec<_> = rows
-        .iter()
-        .map(|row| Observation { at: None, offset: None, cells: row.iter().map(cell).collect() })
-        .collect();
+    let rows: Vec<_> =
+        rows.iter().map(|row| Observation::new(None, row.iter().map(cell).collect())).collect();
     let mut history = History::new(rows[0].cells.len(), 5000);
     history.extend(0, &rows);
     history

@@ -12,6 +12,8 @@ use crate::spec::Spec;
 use crate::stage::Insight;
 
 const ROW_COUNTS: [u64; 3] = [50, 200, 1000];
+/// A row is shaded if one regime is at least so likely for it.
+pub const SURE: f64 = 0.7;
 
 #[derive(Deserialize)]
 pub struct DataView {
@@ -24,6 +26,10 @@ pub struct DataView {
 impl DataView {
     pub fn rows(&self) -> u64 {
         self.rows.unwrap_or(ROW_COUNTS[1]).clamp(ROW_COUNTS[0], ROW_COUNTS[2])
+    }
+
+    pub fn series(&self, spec: &Spec) -> usize {
+        self.series.min(spec.input.series.len() - 1)
     }
 
     pub fn horizon(&self) -> usize {
@@ -42,7 +48,7 @@ pub fn section(
     fit: Option<Fit>,
 ) -> Markup {
     let names = &spec.input.series;
-    let series = view.series.min(names.len() - 1);
+    let series = view.series(spec);
     html! {
         section.card {
             div.title {
@@ -98,8 +104,9 @@ fn figure(
             .chain(fan.iter().flat_map(|(_, levels)| [levels[0], levels[4]])),
     );
 
-    let regimes: Vec<_> =
-        numbered().map(|(x, _)| (x as f64, regime_of(x).map(|found| found.0))).collect();
+    let regimes: Vec<_> = numbered()
+        .map(|(x, _)| (x as f64, regime_of(x).filter(|found| found.1 >= SURE).map(|found| found.0)))
+        .collect();
     let band = |low: usize, high: usize| {
         let edges: Vec<_> =
             fan.iter().map(|(x, levels)| (*x as f64, levels[low], levels[high])).collect();

@@ -8,6 +8,7 @@ mod history;
 mod layout;
 mod login;
 mod overview;
+mod parts;
 mod problem;
 mod regimes;
 mod start;

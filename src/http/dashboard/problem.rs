@@ -7,7 +7,7 @@ use super::data::DataView;
 use super::layout::Page;
 use super::stored::{Decision, Model};
 use super::words::{count, moment, number, percent, prose};
-use super::{change, costs, data, history, layout, regimes, status, stored, what_if, words};
+use super::{change, costs, data, history, layout, parts, regimes, status, stored, what_if, words};
 use crate::http::App;
 use crate::http::error::ApiResult;
 use crate::http::evaluations::recommended;
@@ -62,10 +62,15 @@ pub async fn page(
     let insight = insight.map_err(|error| error.to_string());
     let surface = insight.as_ref().and_then(|insight| insight.surface.as_ref());
     let fit = insight.as_ref().ok().map(|insight| (insight, &decision, record.basis.observations));
+    let (row_regimes, row_parts) = insight
+        .as_ref()
+        .map_or((&[][..], &[][..]), |insight| (&insight.row_regimes, &insight.row_parts));
+    let row_regimes = &row_regimes[row_regimes.len().saturating_sub(view.rows() as usize)..];
     let sections = html! {
         (headline(spec, (record, &decision), &sentence, state.is_stale()))
         (data::section(spec, &view, rows, fit))
-        (regimes::section(spec, &decision, &model))
+        (parts::section(spec, &view, &model, (row_parts, record.basis.observations)))
+        (regimes::section(spec, &decision, &model, row_regimes))
         (history::section(spec, &past))
         (costs::section(spec, &center, surface))
         (regimes::choices(spec, &decision, surface.ok()))

@@ -2,6 +2,7 @@
 
 use maud::{Markup, html};
 
+use super::data::SURE;
 use super::stored::{Decision, Model, regime_class};
 use super::words;
 use super::words::{number, percent, prose};
@@ -15,7 +16,13 @@ fn name(regime: usize) -> Markup {
     html! { span class={ "key " (regime_class(regime)) } {} "Regime " (regime + 1) }
 }
 
-pub fn section(spec: &Spec, decision: &Decision, model: &Model) -> Markup {
+/// `rows` are the probabilities of the rows that the page draws.
+pub fn section(spec: &Spec, decision: &Decision, model: &Model, rows: &[Vec<f64>]) -> Markup {
+    let shaded = |regime: usize| {
+        rows.iter().filter(|row| row.get(regime) >= Some(&SURE)).count() as f64
+            / rows.len().max(1) as f64
+    };
+    let has_shades = decision.regimes.len() > 1 && !rows.is_empty();
     let series = || spec.input.series.iter().take(MOST_SERIES);
     html! {
         section #regimes .card data-live {
@@ -26,11 +33,13 @@ pub fn section(spec: &Spec, decision: &Decision, model: &Model) -> Markup {
                     caption { "What each is like" }
                     thead { tr {
                         td {} @for name in series() { th scope="col" { "mean " (name) } }
+                        @if has_shades { th scope="col" { "rows shaded above" } }
                         th scope="col" { "chance next period" }
                     } }
                     tbody { @for (index, regime) in decision.regimes.iter().enumerate() { tr {
                         th scope="row" { (name(index)) }
                         @for name in series() { td { (number(regime.mean(name))) } }
+                        @if has_shades { td { (percent(shaded(index))) } }
                         td { progress class=(regime_class(index)) value=(regime.probability) aria-hidden="true" {} span.share { (percent(regime.probability)) } }
                     } } }
                 } }

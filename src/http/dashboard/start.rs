@@ -63,6 +63,7 @@ pub async fn page() -> Page {
                             }
                         } } }
                     }
+                    label { "Country or region of its public holidays, if they matter" input name="holidays" placeholder="DE, US-CA" size="10"; }
                     div #reading aria-live="polite" {}
                 }
                 fieldset.card {
@@ -118,7 +119,10 @@ impl Submission {
                 .or_else(|_| text.parse::<f64>().map(Value::from))
                 .unwrap_or_else(|_| text.into());
         }
-        json!({"input": {"series": series}, "simulator": simulator})
+        let predictors: Vec<&str> =
+            self.all("predictor").filter(|name| !series.contains(name)).collect();
+        let holidays = Some(self.get("holidays").trim()).filter(|code| !code.is_empty());
+        json!({"input": {"series": series, "predictors": predictors, "holidays": holidays}, "simulator": simulator})
     }
 
     fn chosen(&self) -> Vec<&str> {
@@ -161,6 +165,20 @@ impl Submission {
             chosen.clone_from(&numeric);
         }
         let kind = if form.takes_many { "checkbox" } else { "radio" };
+        let outcome = (!chosen.is_empty()).then(|| self.read(&chosen));
+        let mut others: Vec<&str> =
+            self.all("predictor").filter(|name| !chosen.contains(name)).collect();
+        if let Some(Ok((.., upload))) = &outcome {
+            let is_free = |name: &&str| {
+                upload.ignored_columns.iter().any(|own| own == name) || others.contains(name)
+            };
+            others = columns
+                .iter()
+                .map(|column| column.header.as_str())
+                .filter(|name| !name.is_empty())
+                .filter(is_free)
+                .collect();
+        }
         Ok(html! {
             p { "Choose " (form.series) ":" }
             div.scroll tabindex="0" { table.sample {
@@ -172,7 +190,13 @@ impl Submission {
                 } } } }
                 tbody { @for row in 0..columns[0].sample.len() { tr { @for column in &columns { td { (column.sample[row]) } } } } }
             } }
-            @if !chosen.is_empty() { @match self.read(&chosen) {
+            @if !others.is_empty() {
+                p { "Tick what is known beforehand and may have an effect, such as a price:" }
+                div.inline { @for (index, name) in others.iter().enumerate() {
+                    label.check { input id={ "predictor-" (index) } type="checkbox" name="predictor" value=(name) checked[self.all("predictor").any(|own| own == *name)]; (name) }
+                } }
+            }
+            @if let Some(outcome) = outcome { @match outcome {
                 Ok((_, spec, upload)) => (understood(&spec, &upload)),
                 Err(error) => (layout::fault(&error)),
             } }

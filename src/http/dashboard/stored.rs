@@ -53,6 +53,18 @@ pub struct Parameters {
 pub struct Model {
     pub explanation: String,
     pub transition: Vec<Vec<f64>>,
+    #[serde(default)]
+    pub effects: Vec<Effect>,
+}
+
+#[derive(Deserialize)]
+pub struct Effect {
+    pub series: String,
+    pub predictor: String,
+    pub comparison: String,
+    pub change: f64,
+    pub interval: [f64; 2],
+    pub relative: bool,
 }
 
 pub fn read<T: DeserializeOwned>(body: &Map<String, Value>) -> Result<T, StoreError> {

@@ -138,7 +138,10 @@ pub fn derive(
         let cell = |name: &String| if name == RETURNS { returns } else { pickups };
         if !(is_cut && slot == first_slot) {
             let cells = spec.input.series.iter().map(cell).collect();
-            rows.push((place, Observation { at: Some(at), offset: offset_at(at), cells }));
+            rows.push((
+                place,
+                Observation::new(Some(Moment::of_instant(at, offset_at(at))), cells),
+            ));
         }
     }
     let is_missing = |row: &Observation| {

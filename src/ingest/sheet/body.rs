@@ -79,7 +79,8 @@ fn data_rows<'t>(
         .map(|column| (column, folded(header.cell(column))))
         .collect();
     let has_labels_alone =
-        columns.values.iter().all(|(kind, _)| *kind == Kind::Label) && !columns.values.is_empty();
+        columns.values.iter().all(|(kind, _)| matches!(kind, Kind::Label | Kind::Either))
+            && !columns.values.is_empty();
     // Where nothing but values is written, a period with none leaves an empty row.
     let only_values =
         columns.date.is_none() && (0..header.width()).all(|column| columns.is_read(column));

@@ -75,6 +75,17 @@ impl Columns {
                 .extend(column.map(|column| (name.clone(), excerpt(header.cell(column)))));
             values.push((*kind, column));
         }
+        let lacking =
+            wanted.iter().zip(&values).filter(|(_, found)| **found == (Kind::Either, None));
+        for (Wanted { name, .. }, _) in lacking {
+            reading.notes.push(format!("no column is named `{name}`, so it has no values; `column={name}=HEADER` names its column"));
+        }
+        if options.sum_by.is_none()
+            && !values.is_empty()
+            && values.iter().all(|(_, column)| column.is_none())
+        {
+            table.required(&wanted[0].name, "say which to read with the option `column`")?;
+        }
         let taken: Vec<usize> = values.iter().filter_map(|(_, column)| *column).collect();
         let date = DateSource::find(table, options, &taken)?;
         if let Some(source) = &date {
@@ -87,12 +98,18 @@ impl Columns {
     }
 
     pub fn of_values(&self) -> impl Iterator<Item = usize> {
-        self.values.iter().filter_map(|(_, column)| *column)
+        // Predictors show which rows hold data only where nothing else is read.
+        let has_others = self.values.iter().any(|(kind, _)| *kind != Kind::Either);
+        self.values
+            .iter()
+            .filter(move |(kind, _)| *kind != Kind::Either || !has_others)
+            .filter_map(|(_, column)| *column)
     }
 
     pub fn is_read(&self, column: usize) -> bool {
         let is_date = |date: &DateSource| date.columns().any(|part| part == column);
-        self.of_values().any(|value| value == column) || self.date.as_ref().is_some_and(is_date)
+        self.values.iter().any(|(_, own)| *own == Some(column))
+            || self.date.as_ref().is_some_and(is_date)
     }
 
     /// The columns that are neither read nor filtered by.

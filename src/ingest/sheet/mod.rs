@@ -29,7 +29,7 @@ pub use archive::{is_packed, unpack};
 pub use date_source::DATE_HEADERS;
 pub use grid::{Grid, Row};
 pub use header::Table;
-pub use numeral::{is_missing, is_number};
+pub use numeral::{is_absent, is_missing, is_number};
 pub use options::{Options, Period};
 pub use report::{Error, Flaw, MAX_ROWS, MAX_VALUES, Reading};
 pub use reshape::{join_header_rows, reshape};
@@ -54,6 +54,8 @@ pub enum Kind {
     Flag,
     /// Text that the table must have, read as its place in [`Sheet::labels`].
     Label,
+    /// Optional numbers, or text that is read as a label is.
+    Either,
 }
 
 pub struct Record {
@@ -63,6 +65,8 @@ pub struct Record {
     pub at: Option<Moment>,
     /// One for each wanted column.
     pub values: Vec<Option<f64>>,
+    /// The columns of [`Kind::Either`] that hold text here.
+    pub words: Vec<usize>,
 }
 
 impl Record {

@@ -29,18 +29,21 @@ pub fn read(
     let mut units = vec![None; columns.values.len()];
     let (mut records, mut flaws) = (Vec::with_capacity(rows.len()), Flaws::default());
     for (index, &row) in rows.iter().enumerate() {
-        let mut values = vec![None; columns.values.len()];
-        for ((value, unit), &(kind, column)) in
-            values.iter_mut().zip(&mut units).zip(&columns.values)
+        let (mut values, mut words) = (vec![None; columns.values.len()], Vec::new());
+        for (place, ((value, unit), &(kind, column))) in
+            values.iter_mut().zip(&mut units).zip(&columns.values).enumerate()
         {
-            let Some(column) = column.filter(|&column| !numeral::is_missing(row.cell(column)))
-            else {
+            let is_empty =
+                if kind == Kind::Either { numeral::is_absent } else { numeral::is_missing };
+            let Some(column) = column.filter(|&column| !is_empty(row.cell(column))) else {
                 continue;
             };
             let cell = row.cell(column);
             let mark = if row.is_typed(column) { Mark::Point } else { mark };
+            let is_word = kind == Kind::Either && !numeral::is_number(cell);
+            words.extend(is_word.then_some(place));
             let outcome = match kind {
-                Kind::Label => Ok(*places.entry(cell).or_insert_with(|| {
+                _ if is_word || kind == Kind::Label => Ok(*places.entry(cell).or_insert_with(|| {
                     labels.push(cell.to_owned());
                     labels.len() - 1
                 }) as f64),
@@ -57,7 +60,7 @@ pub fn read(
                 }
             }
         }
-        records.push(Record { index, line: row.line, at: None, values });
+        records.push(Record { index, line: row.line, at: None, values, words });
     }
     if units.contains(&Some("%")) {
         let note = if points {
@@ -148,7 +151,7 @@ fn decide(
     for column in columns
         .values
         .iter()
-        .filter(|(kind, _)| matches!(kind, Kind::Series | Kind::Share))
+        .filter(|(kind, _)| matches!(kind, Kind::Series | Kind::Share | Kind::Either))
         .filter_map(|(_, column)| *column)
     {
         let (mut hundreds, before) = (false, doubts);

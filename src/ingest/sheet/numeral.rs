@@ -124,6 +124,11 @@ impl<'a> Numeral<'a> {
     }
 }
 
+/// Among labels, `none` is one of them.
+pub fn is_absent(cell: &str) -> bool {
+    is_missing(cell) && !cell.eq_ignore_ascii_case("none")
+}
+
 pub fn is_number(cell: &str) -> bool {
     Numeral::parse(cell)
         .is_some_and(|numeral| numeral.fits(Mark::Point) || numeral.fits(Mark::Comma))

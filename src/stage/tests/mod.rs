@@ -1,4 +1,5 @@
 mod choices;
+mod everyday;
 mod insight;
 mod on_paths;
 
@@ -16,6 +17,7 @@ pub fn draw_rows(marginals: &[Distribution], count: usize, seed: u64) -> Vec<Obs
     let mut rng = stream(&[seed]);
     (0..count)
         .map(|_| Observation {
+            predictors: Vec::new(),
             at: None,
             offset: None,
             cells: marginals
@@ -175,7 +177,7 @@ fn a_region_where_the_simulator_fails_is_avoided() {
 
 #[test]
 fn missing_values_do_not_count_towards_the_rows_needed() {
-    let rows = vec![Observation { at: None, offset: None, cells: vec![Cell::MISSING] }; 20];
+    let rows = vec![Observation::new(None, vec![Cell::MISSING]); 20];
     assert!(matches!(
         Stage::begin(engine_with(&inventory(json!([])), &rows), 1),
         Err(StageError::TooFewValues { found: 0, needed: 5, .. })

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::drifting::Drifting;
 use super::independent::Independent;
+use super::layered::Layered;
 use super::seasonal_poisson::SeasonalPoisson;
 use super::var::Autoregression;
 use crate::domain::Cell;
-use crate::forecast::data::{DataScale, is_count, plausible_values};
-use crate::forecast::family::FamilyName;
+use crate::forecast::data::{DataScale, plausible_values};
+use crate::forecast::dynamic::Role;
+use crate::forecast::family::{FamilyName, Grain};
 use crate::forecast::hmm::emission::Emission;
 use crate::forecast::models::{Description, Evidence};
 
@@ -23,7 +24,9 @@ pub struct Form {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Structure {
     Steady,
-    /// A season and a drifting level, which all regimes share.
+    /// Seasons and effects, which all regimes share.
+    Seasonal,
+    /// Those and a drifting level.
     Drifting,
     /// The slot of the season, for which each regime has a rate of its own.
     SeasonalPoisson,
@@ -47,7 +50,7 @@ impl Suitable {
             plain: if is_plausible { plain } else { flexible },
         };
         // The plain one is ruled out only where the noise is twice, or half, what it allows.
-        if is_count(cells) {
+        if Grain::of(cells) == Grain::Whole {
             let is_tight = scale.noise * scale.noise < 4.0 * scale.mean + 1.0;
             pair(FamilyName::NegativeBinomial, FamilyName::Poisson, is_tight)
         } else if scale.min > 0.0 {
@@ -64,7 +67,7 @@ impl Suitable {
 
 impl Form {
     /// The forms to try. A family that the user names is taken as given.
-    pub fn all(Evidence { spec, periods }: Evidence) -> Vec<Self> {
+    pub fn all(Evidence { spec, periods, fits, tries_regimes }: Evidence) -> Vec<Self> {
         let suitable = |(series, cells): (usize, &Vec<Cell>)| match spec.family_of(series) {
             FamilyName::Auto => Suitable::to(cells),
             named => Suitable::only(named),
@@ -75,14 +78,34 @@ impl Form {
             families: suitable.iter().map(|pair| pair.flexible).collect(),
             structure,
         };
+        let layered = |structure| Self {
+            families: fits
+                .get()
+                .iter()
+                .map(|outlook| outlook.blend.series.scatter.family)
+                .collect(),
+            structure,
+        };
         if spec.has_auto_family() {
+            if !tries_regimes {
+                return Vec::new();
+            }
             let plain = Self {
                 families: suitable.iter().map(|pair| pair.plain).collect(),
                 structure: Structure::Steady,
             };
-            let mut forms = vec![plain, flexible(Structure::Steady), flexible(Structure::Drifting)];
+            // The variance of the effects, over that of the noise.
+            let strength =
+                fits.get().iter().map(|outlook| outlook.blend.strength()).fold(0.0, f64::max);
+            let mut forms =
+                if strength < 2.0 { vec![plain, flexible(Structure::Steady)] } else { Vec::new() };
             forms.dedup();
+            forms.extend((strength > 0.2).then(|| layered(Structure::Seasonal)));
+            forms.extend(spec.insists_on_regimes().then(|| layered(Structure::Drifting)));
             return forms;
+        }
+        if spec.has_effects() {
+            return vec![layered(Structure::Drifting)];
         }
         let has_own_rates = suitable.iter().all(|pair| pair.flexible == FamilyName::Poisson)
             && (spec.longest_season() > 1 || spec.decides_whole_seasons());
@@ -94,13 +117,20 @@ impl Form {
         })]
     }
 
-    pub fn emission(&self, Evidence { spec, periods }: Evidence) -> Arc<dyn Emission> {
+    pub fn emission(&self, Evidence { spec, periods, fits, .. }: Evidence) -> Arc<dyn Emission> {
         let history = &periods.history;
         match self.structure {
             Structure::Steady => {
                 Arc::new(Independent::new(&self.families, history, spec.knowledge()))
             }
-            Structure::Drifting => Arc::new(Drifting::new(&self.families, periods, spec)),
+            Structure::Seasonal | Structure::Drifting => {
+                let is_open = |series| spec.family_of(series) == FamilyName::Auto;
+                Arc::new(Layered::new(
+                    fits.get().clone(),
+                    self.structure == Structure::Drifting,
+                    is_open,
+                ))
+            }
             Structure::SeasonalPoisson => Arc::new(SeasonalPoisson::new(history, spec)),
             Structure::Autoregression => Arc::new(Autoregression::new(history, spec)),
         }
@@ -111,29 +141,25 @@ impl Form {
         match self.structure {
             Structure::Steady => true,
             Structure::Autoregression => spec.order.unwrap_or(0) == 0,
-            Structure::Drifting | Structure::SeasonalPoisson => false,
+            Structure::Seasonal | Structure::Drifting | Structure::SeasonalPoisson => false,
         }
     }
 
-    pub fn describe(&self, Evidence { spec, periods }: Evidence) -> Description {
-        let mut names: Vec<&str> =
-            self.families.iter().map(|family| family.profile().description).collect();
-        names.sort_unstable();
-        names.dedup();
-        let steady = format!("{} at a steady level,", names.join(" and "));
-        let (level, season) = match self.structure {
-            Structure::Steady | Structure::Autoregression => (steady, None),
-            Structure::SeasonalPoisson => (steady, Some(spec.longest_season())),
-            Structure::Drifting => {
-                let seasons = periods.smoothed().series.iter().map(|smoothing| smoothing.season());
-                ("a drifting level".to_owned(), seasons.max())
-            }
+    pub fn is_layered(&self) -> bool {
+        matches!(self.structure, Structure::Seasonal | Structure::Drifting)
+    }
+
+    pub fn describe(&self, evidence: Evidence) -> Description {
+        let level = if self.structure == Structure::Drifting {
+            "a drifting level"
+        } else {
+            "a steady level"
         };
-        let season = season.filter(|length| *length > 1);
-        let text = match season {
-            Some(length) => format!("{level} with a season of {length} rows"),
-            None => format!("{level} with no season"),
+        let roles = match self.structure {
+            Structure::Steady | Structure::Autoregression => Vec::new(),
+            Structure::SeasonalPoisson => vec![Role::Season(evidence.spec.longest_season())],
+            Structure::Seasonal | Structure::Drifting => evidence.roles(),
         };
-        Description { text, season }
+        Description::of(&self.families, level, &roles, evidence.spec)
     }
 }

@@ -41,12 +41,13 @@ impl Emission for Independent {
         self.series.iter().map(|series| series.parameter_count()).sum()
     }
 
-    fn generator(&self) -> Generator<'_> {
+    fn generator<'a>(&'a self, factors: &'a [f64]) -> Generator<'a> {
         Box::new(|theta, path, rng| {
-            path.extend(
-                self.each(theta)
-                    .map(|(series, parameters)| series.distribution(parameters).draw(rng)),
-            );
+            for (series, parameters) in self.each(theta) {
+                path.push(
+                    series.distribution(parameters).draw_scaled(factors.get(path.len()), rng),
+                );
+            }
         })
     }
 

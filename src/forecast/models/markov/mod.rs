@@ -1,9 +1,10 @@
 //! The Markov-switching model as a forecaster: an emission model of some [`Form`], fitted by `hmm`.
 
-mod drifting;
 mod form;
 pub mod independent;
+mod layered;
 mod seasonal_poisson;
+pub mod signs;
 pub mod var;
 
 use std::cell::OnceCell;
@@ -13,8 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use self::form::Form;
 use super::{
-    Candidates, Description, Evidence, Findings, Forecaster, Likelihoods, Predictive,
-    RegimeFindings,
+    Candidates, Description, Evidence, Findings, Forecaster, Past, Predictive, RegimeFindings,
 };
 use crate::domain::Cell;
 use crate::forecast::belief::Component;
@@ -123,7 +123,7 @@ impl Forecaster for MarkovSwitching<'_> {
     }
 
     fn update(&mut self, rng: &mut Rng) {
-        let (Evidence { spec, periods }, emission) = (self.evidence, self.emission());
+        let (Evidence { spec, periods, .. }, emission) = (self.evidence, self.emission());
         let (count, mut work) = (spec.regimes.count(), Workspace::default());
         match spec.inference {
             Inference::Mle => {
@@ -146,17 +146,30 @@ impl Forecaster for MarkovSwitching<'_> {
         (self.labelled, self.last_path) = (OnceCell::new(), work.path);
     }
 
-    fn likelihoods_of_new(&mut self, count: usize) -> Likelihoods {
+    fn forecasts_of_new(&mut self, count: usize) -> Past {
         let (emission, mut filter) = (self.emission(), Filter::default());
+        let share = (self.fit.tracked.len() as f64).recip();
         let of_row = |row: usize| {
-            let tracked = self.fit.tracked.iter_mut();
-            tracked.map(|draw| draw.advance(&mut filter, &*emission, row..row + 1)).collect()
+            let mut components = Vec::new();
+            for (index, draw) in self.fit.tracked.iter_mut().enumerate() {
+                for (regime, (theta, chance)) in draw.thetas.iter().zip(&draw.forecast).enumerate()
+                {
+                    components.push(Component {
+                        draw: index,
+                        regime,
+                        weight: share * chance,
+                        inputs: emission.inputs_at(theta, row),
+                    });
+                }
+                draw.advance(&mut filter, &*emission, row..row + 1);
+            }
+            components
         };
-        let by_period = (emission.rows() - count..emission.rows()).map(of_row).collect();
-        Likelihoods { by_period, parameters_per_period: 0.0 }
+        let periods = (emission.rows() - count..emission.rows()).map(of_row).collect();
+        Past { periods, is_fitted: false, parameters_per_period: 0.0 }
     }
 
-    fn likelihoods_of_fitted(&mut self, count: usize) -> Likelihoods {
+    fn forecasts_of_fitted(&mut self, count: usize) -> Past {
         let (emission, mut filter) = (self.emission(), Filter::default());
         let first = emission.rows() - count;
         for draw in &mut self.fit.tracked {
@@ -167,9 +180,10 @@ impl Forecaster for MarkovSwitching<'_> {
             let regimes = maximum.draw.thetas.len();
             regimes * (emission.parameter_count() + regimes - 1)
         });
-        Likelihoods {
+        Past {
+            is_fitted: true,
             parameters_per_period: parameters as f64 / emission.rows() as f64,
-            ..self.likelihoods_of_new(count)
+            ..self.forecasts_of_new(count)
         }
     }
 
@@ -180,6 +194,18 @@ impl Forecaster for MarkovSwitching<'_> {
             }
             Inference::Bayes | Inference::Mle => self.labelled().clone(),
         }
+    }
+
+    fn has_effects(&self) -> bool {
+        self.form.is_layered()
+    }
+
+    fn has_one_regime(&self) -> bool {
+        self.labelled().regimes == 1
+    }
+
+    fn has_clear_regimes(&self) -> bool {
+        self.labelled().has_clear_regimes()
     }
 
     fn findings(&self) -> Findings {
@@ -224,8 +250,12 @@ impl Forecaster for MarkovSwitching<'_> {
 }
 
 impl Predictive for Switching {
-    fn components(&self) -> Vec<Component> {
-        Switching::components(self)
+    fn components(&self, ahead: usize) -> Vec<Component> {
+        Switching::components(self, ahead)
+    }
+
+    fn is_steady(&self) -> bool {
+        self.emission.is_steady()
     }
 
     fn regime_centers(&self) -> Vec<Inputs> {

@@ -182,7 +182,15 @@ impl Emission for SeasonalPoisson {
 
     /// For a step of several rows: their average rate.
     fn next_inputs(&self, theta: &[f64]) -> Inputs {
-        let rates = &theta[self.entries(self.rows())];
+        self.inputs_at(theta, self.rows())
+    }
+
+    fn is_steady(&self) -> bool {
+        false
+    }
+
+    fn inputs_at(&self, theta: &[f64], row: usize) -> Inputs {
+        let rates = &theta[self.entries(row)];
         let distribution = |series| Distribution::Poisson {
             mean: rates.iter().skip(series).step_by(self.series).sum::<f64>() * self.series as f64
                 / self.width as f64,
@@ -190,10 +198,12 @@ impl Emission for SeasonalPoisson {
         Inputs::independent((0..self.series).map(distribution).collect())
     }
 
-    fn generator(&self) -> Generator<'_> {
+    fn generator<'a>(&'a self, factors: &'a [f64]) -> Generator<'a> {
         Box::new(|theta, path, rng| {
             let rates = &theta[self.entries(self.rows() + path.len() / self.width)];
-            path.extend(rates.iter().map(|&mean| Distribution::Poisson { mean }.draw(rng)));
+            for &mean in rates {
+                path.push(Distribution::Poisson { mean }.draw_scaled(factors.get(path.len()), rng));
+            }
         })
     }
 

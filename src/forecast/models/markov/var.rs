@@ -262,7 +262,11 @@ impl Emission for Autoregression {
         }
     }
 
-    fn generator(&self) -> Generator<'_> {
+    fn is_autoregressive(&self) -> bool {
+        true
+    }
+
+    fn generator<'a>(&'a self, _: &'a [f64]) -> Generator<'a> {
         Box::new(|theta, path, rng| {
             let mut row: Vec<f64> = self.means(theta, path).collect();
             for column in theta[self.regressors * self.series..].chunks_exact(self.series) {
