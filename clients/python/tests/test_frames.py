@@ -121,3 +121,21 @@ def test_an_event_log_in_any_form(client, tmp_path, form):
         answer = problem.append_events(events, since=DAYS[0], until=DAYS[1], dry_run=dry_run)
         assert answer["accepted"] == 2
     assert [(row["pickups"], row["returns"]) for row in problem.observations()] == [(2, 0), (0, 1)]
+
+
+@pytest.mark.parametrize("form", ["last rows", "frame", "dicts"])
+def test_predictors_and_their_coming_values(client, form):
+    problem = client.create(
+        "priced", SPEC | {"input": {"series": ["demand"], "predictors": ["price", "sizes"]}}
+    )
+    frame = FRAME.assign(demand=[4, 5, None], sizes="large")
+    ahead = frame.drop(columns="demand")[2:]
+    if form == "last rows":
+        problem.append(frame)
+    elif form == "frame":
+        problem.append(frame[:2], coming=ahead)
+    else:
+        dicts = [part.reset_index(names="at").to_dict("records") for part in (frame[:2], ahead)]
+        problem.append(dicts[0], coming=dicts[1])
+    assert [(row["price"], row["sizes"]) for row in problem.observations()] == [(2.5, "large")] * 2
+    assert problem.coming() == [{"at": ISO[2], "price": 2.5, "sizes": "large"}]

@@ -11,6 +11,7 @@ class Appended(TypedDict):
     skipped: NotRequired[int]
     ignored_columns: NotRequired[list[str]]
     state_accepted: NotRequired[bool]
+    coming: NotRequired[int]
     read: NotRequired[Json]
     dry_run: NotRequired[Json]
 

@@ -97,7 +97,12 @@ class Problem:
                 raise
 
     def append(
-        self, rows: Rows, *, state: Mapping[str, Any] | None = None, at: str | bool = True
+        self,
+        rows: Rows,
+        *,
+        state: Mapping[str, Any] | None = None,
+        coming: "Rows | None" = None,
+        at: str | bool = True,
     ) -> Appended:
         """Stores all of the rows or none.
 
@@ -110,22 +115,45 @@ class Problem:
         If the answer is lost, the rows are sent again under the same key. If none has come after
         `retry_seconds`, rows without dates raise `OutcomeUnknown`; dated ones are safe to repeat.
 
-        `state` is the state after the last row. It is stored together with the rows, or just after
-        them if they come from pandas.
+        `state` is the state after the last row, and `coming` the predictors of the periods after
+        it. They are stored together with the rows, or just after them if any come from pandas.
         """
         path = f"{self._path}/observations"
+        if coming is not None and (_frames.is_pandas(rows) or _frames.is_pandas(coming)):
+            appended = self.append(rows, state=state, at=at)
+            appended["coming"] = self.set_coming(coming, at=at)["coming"]
+            return appended
         if not _frames.is_pandas(rows):
-            flat = records(rows, self._series)
-            body = json_body(flat if state is None else {"observations": flat, "state": state})
+            flat = records(rows, self._model)
+            beside = {
+                "state": state,
+                "coming": None if coming is None else records(coming, self._model),
+            }
+            beside = {name: value for name, value in beside.items() if value is not None}
+            body = json_body({"observations": flat, **beside} if beside else flat)
             dated = all(row.get("at") is not None for row in flat)
             return cast(Appended, self._post(path, body, repeatable=dated))
-        table = _frames.table(rows, self._series(), at)
+        model = self._model()
+        table = _frames.table(rows, model["series"], at, model.get("predictors", ()))
         path += f"?{urlencode(table.options())}"
         answer = self._post(path, table.body(), repeatable=table.is_dated())
         answer["ignored_columns"] += table.withheld
         if state is not None:
             self.set_state(state)
         return cast(Appended, answer)
+
+    def set_coming(self, rows: Rows, *, at: str | bool = True) -> Json:
+        """Sends the predictors of coming periods, as rows without the series. `[]` withdraws all."""
+        path = f"{self._path}/coming"
+        if not _frames.is_pandas(rows):
+            body = json_body(records(rows, self._model))
+        else:
+            table = _frames.table(rows, self._model().get("predictors", ()), at)
+            path, body = f"{path}?{urlencode(table.options())}", table.body()
+        return cast(Json, self._transport.request("PUT", path, body))
+
+    def coming(self) -> list[Json]:
+        return list(self._transport.request("GET", f"{self._path}/coming")["coming"])
 
     def upload(
         self,
@@ -162,8 +190,8 @@ class Problem:
         such numbers.
         """
         changes = {
-            "correct": records(rows, self._series),
-            "insert": records(insert, self._series),
+            "correct": records(rows, self._model),
+            "insert": records(insert, self._model),
             "retract": [{"row" if isinstance(key, Integral) else "at": key} for key in retract],
         }
         dated = all("at" in entry for entries in changes.values() for entry in entries)
@@ -194,7 +222,7 @@ class Problem:
             table = _frames.table(events, [], (column or {}).get("at", True))
             body, query = table.body(), table.options() + query
         else:
-            body = json_body(records(events, lambda: ["event"]))
+            body = json_body(records(events, lambda: {"series": ["event"]}))
         return self._post(f"{self._path}/events?{urlencode(query)}", body, repeatable=True)
 
     def state(self) -> Json | None:
@@ -287,8 +315,8 @@ class Problem:
         answer = self._transport.request("POST", path, body, repeatable=repeatable, keyed=True)
         return cast(Json, answer)
 
-    def _series(self) -> list[str]:
-        return list(self.info()["spec"]["input"]["series"])
+    def _model(self) -> Json:
+        return cast(Json, self.info()["spec"]["input"])
 
 
 def _file(path: str | os.PathLike[str]) -> Body:

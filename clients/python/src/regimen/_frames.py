@@ -62,15 +62,19 @@ def only(series: Sequence[str]) -> str:
     return series[0]
 
 
-def table(data: Any, series: Sequence[str], at: str | bool = True) -> Table:
+def table(
+    data: Any, series: Sequence[str], at: str | bool = True, predictors: Sequence[str] = ()
+) -> Table:
     """With no `series`, or if one has no column, all columns go to the service."""
     frame = data if data.ndim == 2 else _as_frame(data, series)
     columns = {_name(label): frame.iloc[:, place] for place, label in enumerate(frame.columns)}
     if len(columns) < frame.shape[1]:
         raise ValueError(f"two of the columns {list(frame.columns)} have one name")
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    dates = _dates(columns, levels, series, at)
-    fields = {_folded(name + flag) for name in series for flag in FLAGS}
+    dates = _dates(columns, levels, [*series, *predictors], at)
+    fields = {_folded(name + flag) for name in series for flag in FLAGS} | {
+        *map(_folded, predictors)
+    }
     has_all = bool(series) and {*map(_folded, series)} <= {*map(_folded, columns)}
 
     def is_sent(name: str) -> bool:

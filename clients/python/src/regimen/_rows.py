@@ -1,7 +1,7 @@
 """From the shapes that data has in Python to flat rows."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -18,16 +18,17 @@ Rows: TypeAlias = (
 )
 
 
-def records(rows: Rows, series: Callable[[], Sequence[str]]) -> list[Json]:
-    """`series` is asked for the problem's series only if the rows do not name them."""
+def records(rows: Rows, model: Callable[[], Json]) -> list[Json]:
+    """`model` is asked for the spec's `input` only if the rows do not name their fields."""
     if _frames.is_pandas(rows):
-        table = _frames.table(rows, series())
+        names = model()
+        table = _frames.table(rows, names["series"], predictors=names.get("predictors", ()))
         return [_with_at(row, table.at) for row in table.records()]
     if isinstance(rows, str | bytes):
         raise TypeError("rows are dicts, numbers or a frame; send a file with `upload`")
     items: list[Any] = _from_mapping(rows) if isinstance(rows, Mapping) else list(rows)
     if not all(isinstance(item, Mapping) for item in items):
-        only = _frames.only(series())
+        only = _frames.only(model()["series"])
         items = [item if isinstance(item, Mapping) else {only: item} for item in items]
     return [{name: _or_missing(value) for name, value in row.items()} for row in items]
 
