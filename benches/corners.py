@@ -63,15 +63,20 @@ def spec_of(shape: int, size: dict[str, int]) -> Json:
         if rng.random() < 0.6 and name != ("season" if family == "var" else "order"):
             model[name] = size[name]
     model["inference"] = rng.choice(["bayes", "bayes", "mle"])
-    horizon = {"horizon": size["horizon"]}
-    stock = {"fixed_cost": 9, "holding_cost": 1, "backorder_cost": 9, "lead_time": size["order"]}
+    horizon: Json = {"horizon": size["horizon"]}
+    stock: Json = {
+        "fixed_cost": 9,
+        "holding_cost": 1,
+        "backorder_cost": 9,
+        "lead_time": size["order"],
+    }
     settings: dict[str, Json] = {
         "newsvendor": {"underage_cost": 9, "overage_cost": 1},
         "inventory_ss": stock | (horizon if on_paths else {}),
         "production": {"backorder_cost": [5] * count, "holding_cost": 1} | horizon,
         "portfolio": {},
         "bike_rack": {"capacity": size["horizon"]},
-        "external": {"name": "s"} | ({"input": "paths", **horizon} if on_paths else {}),
+        "external": {"name": "s", "input": "paths" if on_paths else "parameters", **horizon},
     }
     spec: Json = {"input": model, "simulator": {"kind": kind} | settings[kind]}
     spec["budget"] = {n: size[n] for n in ("initial_points", "evaluations", "replications")}
