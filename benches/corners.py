@@ -78,10 +78,11 @@ def spec_of(shape: int, size: dict[str, int]) -> Json:
         "bike_rack": {"capacity": size["horizon"]},
         "external": {"name": "s", "input": "paths" if on_paths else "parameters", **horizon},
     }
-    spec: Json = {"input": model, "simulator": {"kind": kind} | settings[kind]}
+    spec: Json = {"input": model, "simulator": {"kind": kind, **settings[kind]}}
     spec["budget"] = {n: size[n] for n in ("initial_points", "evaluations", "replications")}
     if kind == "external":
-        domain = rng.choice([{"min": 0, "max": 9}, {"type": "integer", "min": 0, "max": 999}])
+        domains: list[Json] = [{"min": 0, "max": 9}, {"type": "integer", "min": 0, "max": 999}]
+        domain = rng.choice(domains)
         spec["decision"] = [{"name": f"x{n}"} | domain for n in range(size["variables"])]
     if optimizer := rng.choice(OPTIMIZERS):
         spec["optimizer"] = {"kind": optimizer}
