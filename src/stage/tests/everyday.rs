@@ -330,3 +330,16 @@ fn the_quantiles_of_a_sum_hold_under_a_wandering_level() {
         "{exceeded:?}"
     );
 }
+
+#[test]
+fn a_level_that_falls_for_good_in_steps_is_not_taken_for_regimes() {
+    let mean =
+        |day: usize, _| [900.0, 500.0, 200.0, 300.0][day.saturating_sub(240).div_ceil(25).min(3)];
+    let decision =
+        decide(newsvendor(&poisson(&days(330, 1, "2024-09-10"), &mut stream(&[8]), mean)));
+    assert!(
+        decision.regimes.len() == 1
+            && (300.0..360.0).contains(&decision.decision["quantity"].as_f64().unwrap()),
+        "{decision:?}"
+    );
+}

@@ -12,7 +12,7 @@ use crate::forecast::hmm::filter::Filter;
 use crate::forecast::hmm::{mle, regime_count};
 use crate::math::normal::ln_pdf;
 use crate::math::random::{Rng, uniform};
-use crate::math::stats::{argmin, extent};
+use crate::math::stats::{argmin, extent, quantile};
 
 /// The latest rows, and the first series, that are looked at.
 const ROWS: usize = 1000;
@@ -23,6 +23,8 @@ const LONG: f64 = 500.0;
 const SHORT: usize = 150;
 /// Fewer rows do not tell a regime from a trend.
 const FEWEST: usize = 30;
+/// The rows that show where the level is now.
+const LATEST: usize = 21;
 /// In sds.
 const WILD: f64 = 12.0;
 
@@ -98,12 +100,27 @@ fn is_short_and_plain(Outlook { blend, .. }: &Outlook) -> bool {
         && blend.strength() < 0.5
 }
 
+/// Whether the latest values are like some in the first half. If not, the level has moved on, and regimes that were fitted to its steps
+/// would only score well in hindsight.
+fn has_come_back(cells: &[Cell]) -> bool {
+    let values = |cells: &[Cell]| cells.iter().filter_map(|cell| cell.value).collect::<Vec<f64>>();
+    let (mut early, mut late) =
+        (values(&cells[..cells.len() / 2]), values(&cells[cells.len().saturating_sub(LATEST)..]));
+    if cells.len() <= SHORT || early.is_empty() || late.is_empty() {
+        return true;
+    }
+    (quantile(&mut early, 0.03)..=quantile(&mut early, 0.97)).contains(&quantile(&mut late, 0.5))
+}
+
 pub fn of_regimes(outlooks: &[Outlook], rng: &mut Rng) -> bool {
     if outlooks.iter().all(is_short_and_plain) {
         return true;
     }
     let columns: Vec<Vec<Cell>> =
         outlooks.iter().take(SERIES).map(|outlook| evened(outlook, rng)).collect();
+    if !columns.iter().any(|cells| has_come_back(cells)) {
+        return false;
+    }
     // In a short history, a regime has had little time to come back. Sales that have stopped may never do so.
     let may_break = |Outlook { blend, .. }: &Outlook| {
         blend.past.len() > SHORT
