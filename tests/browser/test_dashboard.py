@@ -29,7 +29,7 @@ def test_from_an_empty_service_through_an_upload_to_a_decision_and_a_backtest(pa
     lines = [f"{day};{10 + index % 7},5;{index}" for index, day in enumerate(days)]
     content = "\n".join(["Datum;Menge;Beleg", *lines]).encode()
     file = {"name": "Mein Laden.csv", "mimeType": "text/csv", "buffer": content}
-    page.get_by_label("A CSV, TSV or xlsx file").set_input_files(file)
+    page.get_by_label("A CSV file or a workbook").set_input_files(file)
     page.get_by_label("Menge").check()
     reading = page.locator("#reading")
     expect(reading).to_contain_text("60 rows, from 2024-01-01 to 2024-03-20")

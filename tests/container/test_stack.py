@@ -129,9 +129,10 @@ def test_a_lost_worker_and_a_killed_service_lose_nothing(new_stack):
     assert all(call["outputs"] for call in calls)
 
 
-def test_an_open_service_answers_only_to_the_names_in_use(new_stack):
+def test_an_open_service_answers_only_to_the_names_in_use(new_stack, monkeypatch):
     stack = new_stack
-    stack.environment |= {"REGIMEN_NO_AUTH": "true", "REGIMEN_ALLOW_HOST": "shop.example"}
+    monkeypatch.setitem(stack.environment, "REGIMEN_NO_AUTH", "true")
+    monkeypatch.setitem(stack.environment, "REGIMEN_ALLOW_HOST", "shop.example")
     stack.up(token="unused")
     url = f"http://{run('docker', 'port', stack.container, '8080')}/v1/problems"
     for host in ("localhost:8080", "regimen:8080", "shop.example"):
