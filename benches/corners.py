@@ -13,6 +13,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, timedelta
 from typing import Any
 
 from service import Service, running_service
@@ -28,6 +29,7 @@ SIZES = {
     "order": [1, 24],
     "window": [40, 5000, 100_000],
     "horizon": [1, 30, 1000],
+    "predictors": [0, 0, 1, 5, 30],
     "variables": [1, 10, 100],
     "initial_points": [3, 10, 500],
     "evaluations": [1, 30, 100_000],
@@ -62,6 +64,9 @@ def spec_of(shape: int, size: dict[str, int]) -> Json:
     for name in ("regimes", "season", "order"):
         if rng.random() < 0.6 and name != ("season" if family == "var" else "order"):
             model[name] = size[name]
+    if size["predictors"] and family != "var" and kind != "bike_rack":
+        model["predictors"] = [f"p{n}" for n in range(size["predictors"])]
+        model |= {"holidays": "DE"} if rng.random() < 0.5 else {}
     model["inference"] = rng.choice(["bayes", "bayes", "mle"])
     horizon: Json = {"horizon": size["horizon"]}
     stock: Json = {
@@ -121,14 +126,25 @@ def work(service: Service) -> None:
         send(service, "POST", f"/v1/jobs/{job['id']}/result", result)
 
 
+def table(rng: random.Random, count: int, series: list[str], predictors: list[str]) -> str:
+    """Two regimes. Predictors are numbers and labels in turn, and come with hourly dates."""
+    lines = [",".join(str(rng.randrange(1, top)) for _ in series) for top in [9] * 97 + [90] * 97]
+    rows = [lines[n // 50 % 2 * 97 + rng.randrange(97)] for n in range(count)]
+    if not predictors:
+        return "\n".join([",".join(series), *rows])
+    kinds, first = rng.choice([2, 30, 100_000]), datetime(2010, 1, 1)
+    for n in range(count):
+        known = (f"{'k' * (p % 2)}{rng.randrange(kinds)}" for p in range(len(predictors)))
+        rows[n] += f",{first + timedelta(hours=n)},{','.join(known)}"
+    return "\n".join([",".join([*series, "at", *predictors]), *rows])
+
+
 def try_spec(service: Service, rng: random.Random, patience: float) -> str:
     spec = admitted_spec(service, rng)
-    series = spec["input"]["series"]
-    count = min(rng.choice([40, 300, 5000, 100_000]), MOST_VALUES // len(series))
+    series, predictors = spec["input"]["series"], spec["input"].get("predictors", [])
+    count = min(rng.choice([40, 300, 5000, 100_000]), MOST_VALUES // len(series + predictors))
     print(count, "rows of", brief(spec))
-    lines = [",".join(str(rng.randrange(1, top)) for _ in series) for top in [9] * 97 + [90] * 97]
-    rows = (lines[n // 50 % 2 * 97 + rng.randrange(97)] for n in range(count))
-    send(service, "POST", f"{PROBLEM}/observations", "\n".join([",".join(series), *rows]))
+    send(service, "POST", f"{PROBLEM}/observations", table(rng, count, series, predictors))
     end = time.monotonic() + patience * rng.uniform(0.2, 1)
     with ThreadPoolExecutor(1) as worker:
         busy = worker.submit(work, service)
@@ -191,7 +207,7 @@ def bodies() -> Iterator[tuple[str, bytes]]:
 
 
 def try_body(service: Service, path: str, body: bytes) -> str:
-    """Four at once, as many as the service takes."""
+    """Four at once, as many as the service takes. A refusal is then timed alone."""
     print(path, body[:40], len(body))
     spec = {
         "input": {"series": ["returns", "pickups"]},
@@ -204,6 +220,8 @@ def try_body(service: Service, path: str, body: bytes) -> str:
     status, answer, seconds = min(answers, key=lambda answer: answer[2])
     if any(other[0] >= 500 for other in answers):
         raise Miss(repr(answer))
+    if status >= 400 and (seconds := send(service, "POST", path, body)[2]) > REFUSAL_SECONDS:
+        raise Miss(f"the refusal took {seconds:.1f} s: {answer[:200]!r}")
     return f"{status} in {seconds:.1f} s"
 
 

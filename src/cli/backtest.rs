@@ -129,11 +129,6 @@ fn read_special_days(
     options: &Options,
     body: &[u8],
 ) -> Result<Vec<SpecialDay>, String> {
-    // An empty list is one of no days, with its header or without.
-    let is_one_line = !body.trim_ascii().contains(&b'\n');
-    if is_one_line && !body.iter().any(u8::is_ascii_digit) && !ingest::may_unpack(body) {
-        return Ok(Vec::new());
-    }
     let (conventions, now) =
         (options.reading.options()?.conventions(), chrono::Utc::now().timestamp_millis());
     let (days, reading) = ingest::special_days::read(body, &conventions, now).map_err(explained)?;

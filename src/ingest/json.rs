@@ -4,7 +4,7 @@ use std::{borrow::Cow, collections::HashMap, fmt};
 
 use serde::{
     Deserialize, Deserializer,
-    de::{Error, IgnoredAny, MapAccess, Visitor},
+    de::{Error, IgnoredAny, MapAccess, SeqAccess, Visitor},
 };
 use serde_json::value::RawValue;
 
@@ -21,9 +21,7 @@ const MAX_MEMBERS: usize = 16_384;
 
 /// Reads `{"observations": [row, ...]}` with or without a `state`, a bare array, or one row.
 pub fn read(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
-    let body: &RawValue = serde_json::from_str(text).map_err(unreadable)?;
-    let members =
-        serde_json::from_str::<Members>(body.get()).map_or(Vec::new(), |members| members.0);
+    let members = members_of_body(text)?;
     let is_array = |value: &RawValue| value.get().starts_with('[');
     let state = members.iter().find(|(name, _)| name == "state").map(|(_, state)| *state);
     let list = if rows.is_ahead { "coming" } else { "observations" };
@@ -32,31 +30,32 @@ pub fn read(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
         .find(|(name, _)| name == "coming" && !rows.is_ahead)
         .map(|(_, coming)| *coming);
     let state = state.filter(|_| !rows.is_ahead);
-    let (array, elements) = match members
-        .iter()
-        .find(|(name, value)| name == list && is_array(value))
-    {
-        Some(_)
-            if members.len() > 1 + usize::from(state.is_some()) + usize::from(coming.is_some()) =>
-        {
-            let names = listed(members.iter().map(|(name, _)| name.as_str()));
-            let detail = format!(
-                "the body has the fields {names}; it may only have {}",
-                if rows.is_ahead { "`coming`" } else { "`observations`, `state` and `coming`" }
-            );
-            return Err(Rejection::Invalid(vec![Fault {
-                pointer: Some(String::new()),
-                detail,
-                ..Fault::default()
-            }]));
-        }
-        Some((_, elements)) => (if rows.is_ahead { "/coming" } else { "/observations" }, *elements),
-        None if is_array(body) => ("", body),
-        None => {
-            read_row(body.get(), Place::Body, &mut rows)?;
-            return rows.finish(Vec::new());
-        }
-    };
+    let (array, elements) =
+        match members.iter().find(|(name, value)| name == list && is_array(value)) {
+            Some(_)
+                if members.len()
+                    > 1 + usize::from(state.is_some()) + usize::from(coming.is_some()) =>
+            {
+                let names = listed(members.iter().map(|(name, _)| name.as_str()));
+                let detail = format!(
+                    "the body has the fields {names}; it may only have {}",
+                    if rows.is_ahead { "`coming`" } else { "`observations`, `state` and `coming`" }
+                );
+                return Err(Rejection::Invalid(vec![Fault {
+                    pointer: Some(String::new()),
+                    detail,
+                    ..Fault::default()
+                }]));
+            }
+            Some((_, elements)) => {
+                (if rows.is_ahead { "/coming" } else { "/observations" }, elements.get())
+            }
+            None if text.trim_start().starts_with('[') => ("", text),
+            None => {
+                read_row(text, Place::Body, &mut rows)?;
+                return rows.finish(Vec::new());
+            }
+        };
     if let Some(state) = state.filter(|state| state.get() != "null") {
         if state.get().len() > MAX_STATE_BYTES {
             return Err(Rejection::Unreadable(format!(
@@ -66,7 +65,7 @@ pub fn read(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
         }
         rows.set_state(&serde_json::from_str(state.get()).map_err(unreadable)?)?;
     }
-    for (index, element) in self::elements(elements.get())?.into_iter().enumerate() {
+    for (index, element) in self::elements(elements)?.into_iter().enumerate() {
         read_row(element.get(), Place::Element { array, index }, &mut rows)?;
     }
     if let Some(coming) = coming.filter(|coming| coming.get() != "null") {
@@ -80,13 +79,13 @@ pub fn read(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
 }
 
 pub fn read_lines(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
-    lines(text).try_for_each(|(place, row)| read_row(row, place, &mut rows))?;
+    lines(text)?.try_for_each(|(place, row)| read_row(row, place, &mut rows))?;
     rows.finish(Vec::new())
 }
 
 /// Whether a whole object stands on the first line, and more follows.
 pub fn is_lines(text: &str) -> bool {
-    let mut lines = lines(text).map(|(_, line)| line);
+    let mut lines = filled_lines(text).map(|(_, line)| line);
     lines
         .next()
         .zip(lines.next())
@@ -108,11 +107,7 @@ pub fn is_export(text: &str, is_lines: bool, series: &[String]) -> bool {
 /// JSON Lines, or an array of rows, as a table with a column for each name in any row.
 pub fn as_table(text: &str, is_lines: bool) -> Result<Table, Rejection> {
     let rows: Vec<(u32, &str)> = match is_lines {
-        true => (1..)
-            .zip(text.lines())
-            .filter(|(_, row)| !row.trim().is_empty())
-            .take(MAX_ROWS)
-            .collect(),
+        true => counted_lines(text)?.collect(),
         false => (1..).zip(elements(text)?).map(|(number, row)| (number, row.get())).collect(),
     };
     let objects = || {
@@ -149,21 +144,50 @@ pub fn as_table(text: &str, is_lines: bool) -> Result<Table, Rejection> {
     Ok(Table::under_first_row(grid, Reading { format: "json_lines", ..Reading::default() }))
 }
 
-/// An array's elements, which are counted before any is held.
-pub fn elements(array: &str) -> Result<Vec<&RawValue>, Rejection> {
-    if serde_json::from_str::<Vec<IgnoredAny>>(array).map_err(unreadable)?.len() > MAX_ROWS {
-        return Err(sheet::Error::too_many_values().into());
+/// The members of a body that is an object, and none of any other valid JSON. An array is left for [`elements`] to check.
+pub fn members_of_body(text: &str) -> Result<Vec<(String, &RawValue)>, Rejection> {
+    match text.trim_start().bytes().next() {
+        Some(b'[') => Ok(Vec::new()),
+        Some(b'{') => {
+            serde_json::from_str(text).map(|Members(members)| members).map_err(unreadable)
+        }
+        _ => serde_json::from_str(text).map(|IgnoredAny| Vec::new()).map_err(unreadable),
     }
-    serde_json::from_str(array).map_err(unreadable)
+}
+
+/// An array's elements. The reading stops at the first that is too many.
+pub fn elements(array: &str) -> Result<Vec<&RawValue>, Rejection> {
+    match serde_json::from_str(array) {
+        Ok(Elements(elements)) => Ok(elements),
+        Err(error) if error.is_data() && array.trim_start().starts_with('[') => {
+            Err(sheet::Error::too_many_values().into())
+        }
+        Err(error) => Err(unreadable(error)),
+    }
+}
+
+fn filled_lines(text: &str) -> impl Iterator<Item = (u32, &str)> {
+    (1..).zip(text.lines()).filter(|(_, row)| !row.trim().is_empty())
+}
+
+/// Too many lines are refused before any is read.
+fn counted_lines(text: &str) -> Result<impl Iterator<Item = (u32, &str)>, Rejection> {
+    match filled_lines(text).nth(MAX_ROWS) {
+        Some(_) => Err(sheet::Error::too_many_values().into()),
+        None => Ok(filled_lines(text)),
+    }
 }
 
 /// The lines that are not blank.
-pub fn lines(text: &str) -> impl Iterator<Item = (Place, &str)> {
-    let lines = (1..).zip(text.lines()).filter(|(_, row)| !row.trim().is_empty());
-    lines.enumerate().map(|(index, (line, row))| (Place::Line { index, line }, row))
+pub fn lines(text: &str) -> Result<impl Iterator<Item = (Place, &str)>, Rejection> {
+    let place = |(index, (line, row))| (Place::Line { index, line: u64::from(line) }, row);
+    Ok(counted_lines(text)?.enumerate().map(place))
 }
 
 pub fn unreadable(error: serde_json::Error) -> Rejection {
+    if error.is_data() {
+        return Rejection::Unreadable(format!("The body cannot be read: {error}."));
+    }
     Rejection::Unreadable(format!(
         "The body is not valid JSON: {error}. A missing value is null, not NaN. \
          For JSON Lines send Content-Type: application/x-ndjson, and for a table text/csv."
@@ -243,6 +267,33 @@ impl<'de> Visitor<'de> for Members<'de> {
                 return Err(A::Error::custom(format!("it has more than {MAX_MEMBERS} fields")));
             }
             self.0.push(member);
+        }
+        Ok(self)
+    }
+}
+
+/// At most as many as a request has rows.
+struct Elements<'a>(Vec<&'a RawValue>);
+
+impl<'de> Deserialize<'de> for Elements<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(Elements(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Elements<'de> {
+    type Value = Self;
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("an array of rows")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut array: A) -> Result<Self, A::Error> {
+        while let Some(element) = array.next_element()? {
+            if self.0.len() == MAX_ROWS {
+                return Err(A::Error::custom("too many rows"));
+            }
+            self.0.push(element);
         }
         Ok(self)
     }

@@ -19,8 +19,7 @@ pub struct Column {
 /// The columns under the header. `chosen` names help to find the header, where there are any.
 pub fn columns(body: &[u8], options: &Options, chosen: &[&str]) -> Result<Vec<Column>, Rejection> {
     let table = sheet::open(body, options, chosen)?;
-    // With no name yet, only repeats among its cells show a header of two rows.
-    let table = sheet::join_header_rows(table, if chosen.is_empty() { &["\0"] } else { chosen })?;
+    let table = sheet::join_header_rows(table, chosen)?;
     let rows: Vec<_> = table.rows().filter(|row| !row.is_blank()).take(ROWS_JUDGED).collect();
     let column = |(index, header): (usize, &str)| {
         let cells = || rows.iter().map(move |row| row.cell(index));

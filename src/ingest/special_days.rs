@@ -37,6 +37,12 @@ pub fn read(
     options: &Options,
     now: i64,
 ) -> Result<(Vec<SpecialDay>, Reading), Rejection> {
+    // An empty list is one of no days, with its header or without.
+    let is_one_line = !body.trim_ascii().contains(&b'\n');
+    if is_one_line && !body.iter().any(u8::is_ascii_digit) && !super::may_unpack(body) {
+        let notes = vec!["It holds no date, so it lists no days.".to_owned()];
+        return Ok((Vec::new(), Reading { format: "text", notes, ..Reading::default() }));
+    }
     let table = sheet::open(body, options, &[&["date"][..], &LABEL_HEADERS].concat())?;
     let table = sheet::name_columns(table, &["date", "label"])?;
     let header: Vec<&str> = table.header().filled().collect();

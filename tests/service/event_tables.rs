@@ -66,6 +66,9 @@ fn special_days_are_read_as_they_were_saved() {
     }
     let legacy = server.request_bytes("PATCH", path, &[], b"2024-07-14,f\xEAte").json(200);
     assert!(legacy["read"]["notes"].to_string().contains("`fête` is read as windows-1252"));
+    let empty = server.request("PATCH", path, &[], "date,label\n").json(200);
+    assert_eq!(empty["revision"], legacy["revision"]);
+    assert!(empty["read"]["notes"].to_string().contains("lists no days"));
     server.request("PATCH", path, &[], "date,label\n01/02/2024,closed").error(422, "date_order");
     server
         .request("PATCH", path, &[], "2024-01-02,closed\n2024-01-02,fair")

@@ -247,6 +247,9 @@ fn a_file_past_a_limit_is_refused() {
     let server = server();
     post(&server, "", format!("demand{}\n1", ",".repeat(20_000))).error(400, "16384 columns");
     post(&server, "", format!("demand\n{}", "1\n".repeat(2_000_000))).error(400, "2000000 lines");
+    post(&server, "", "demand1".repeat(3_000_000)).error(400, "first line");
+    post(&server, "", format!("[{}{{}}]", "{},".repeat(2_000_000))).error(400, "2000000 rows");
+    post(&server, "", "{}\n".repeat(2_000_001)).error(400, "2000000 rows");
     // The first entry of the archive's directory, with its unpacked size set to 1 GiB.
     let mut large = workbook(&[("Sales", SALES)]);
     let entry = large.windows(4).position(|bytes| bytes == b"PK\x01\x02").unwrap();

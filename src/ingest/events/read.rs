@@ -1,7 +1,5 @@
 //! The events of a log, each checked in itself and against the one before.
 
-use serde_json::value::RawValue;
-
 use crate::domain::Fault;
 use crate::domain::text::{MAX_FAULTS, excerpt, listed};
 use crate::domain::{Place, Rejection, Zone, time::Moment};
@@ -72,7 +70,7 @@ pub fn read<'z>(
         let is_lines = format == Format::JsonLines || json::is_lines(&text);
         match (is_lines, *options == Options::default()) {
             (true, true) => {
-                json::lines(&text).try_for_each(|(place, line)| log.read_object(place, line))?
+                json::lines(&text)?.try_for_each(|(place, line)| log.read_object(place, line))?
             }
             (true, false) => log.read_table(json::as_table(&text, true)?, options)?,
             (false, true) => log.read_json(&text)?,
@@ -85,9 +83,7 @@ pub fn read<'z>(
 impl Log<'_> {
     /// Reads `{"events": [event, ...]}`, a bare array, or one event.
     fn read_json(&mut self, text: &str) -> Result<(), Rejection> {
-        let body = serde_json::from_str::<&RawValue>(text).map_err(json::unreadable)?.get();
-        let members =
-            serde_json::from_str::<json::Members>(body).map_or(Vec::new(), |members| members.0);
+        let (members, body) = (json::members_of_body(text)?, text.trim_start());
         let (array, elements) = match &members[..] {
             [(name, events)] if name == "events" && events.get().starts_with('[') => {
                 ("/events", events.get())

@@ -21,6 +21,12 @@ pub struct Grid {
 }
 
 impl Grid {
+    /// Refuses a table that is known to have at least so many lines and cells.
+    pub(super) fn admits(lines: usize, cells: usize) -> Result<(), Error> {
+        within(lines.saturating_sub(1), MAX_ROWS, "lines")?;
+        within(cells.saturating_sub(1), MAX_CELLS, "cells")
+    }
+
     pub fn start_row(&mut self, line: u32) -> Result<(), Error> {
         within(self.rows.len(), MAX_ROWS, "lines")?;
         self.rows.push((line, self.ends.len() as u32));

@@ -260,8 +260,9 @@ pub fn join_header_rows(table: Table, names: &[&str]) -> Result<Table, Error> {
         let named = headers.iter().filter(|header| position(names, header).is_some()).count();
         (named > found || has_repeats(upper) || has_repeats(lower)).then_some((index, headers))
     };
+    let has_all = found == names.len() && found > 0;
     let heads = 0..old.height().saturating_sub(2).min(table.header + 2);
-    let Some((index, mut headers)) = heads.filter(|_| found < names.len()).find_map(pair) else {
+    let Some((index, mut headers)) = heads.filter(|_| !has_all).find_map(pair) else {
         return Ok(table);
     };
     // pandas names the dates in a third row, and the two rows above it.

@@ -8,13 +8,21 @@ use encoding_rs::WINDOWS_1252;
 
 use super::{Error, Grid, Options, Reading, Table, decode, header::HEAD_ROWS};
 
-/// The delimiter is chosen from this much of the text, so that one endless line is refused at once.
+/// The delimiter is chosen from this much of the text.
 const HEAD_BYTES: usize = 1 << 20;
+/// A kilobyte for each of the most columns.
+const LONGEST_FIRST_LINE: usize = 16 << 20;
 
 pub fn open(bytes: &[u8], options: &Options, names: &[&str]) -> Result<Table, Error> {
+    let start = bytes.get(..LONGEST_FIRST_LINE);
+    if start.is_some_and(|start| !start.contains(&b'\n') && !start.contains(&b'\r')) {
+        return Err(Error::Unreadable(
+            "The first line is longer than 16 MiB. With curl, use --data-binary: -d drops the line ends.".into(),
+        ));
+    }
     let (mut text, mut encoding) = decode(bytes, options.encoding)?;
     // A few accents are little to tell code pages by, so a name that is sought has the last word.
-    if options.encoding.is_none() && encoding.is_single_byte() {
+    if options.encoding.is_none() && encoding.is_single_byte() && encoding != WINDOWS_1252 {
         let western = WINDOWS_1252.decode_without_bom_handling(bytes).0;
         if names.iter().any(|name| !text.contains(name) && western.contains(name)) {
             (text, encoding) = (western, WINDOWS_1252);
@@ -28,6 +36,11 @@ pub fn open(bytes: &[u8], options: &Options, names: &[&str]) -> Result<Table, Er
         _ => None,
     };
     let delimiter = options.delimiter.or(declared).or_else(|| guess_delimiter(head, names));
+    // Without quotes, a count tells what the cells would, and far sooner.
+    if !text.contains('"') {
+        let lines = count(text, b'\n');
+        Grid::admits(lines, delimiter.map_or(0, |delimiter| count(text, delimiter)))?;
+    }
     let mut grid = Grid::default();
     split(text, delimiter, usize::MAX, &mut grid)?;
     let name =
@@ -38,6 +51,12 @@ pub fn open(bytes: &[u8], options: &Options, names: &[&str]) -> Result<Table, Er
         names,
         Reading { format: "text", encoding, delimiter, ..Reading::default() },
     ))
+}
+
+/// Sums of single bytes let the compiler count many at once.
+fn count(text: &str, sought: u8) -> usize {
+    let of_chunk = |chunk: &[u8]| chunk.iter().map(|byte| u8::from(*byte == sought)).sum::<u8>();
+    text.as_bytes().chunks(128).map(|chunk| usize::from(of_chunk(chunk))).sum()
 }
 
 /// The delimiter that shows the most of `names` in the widest header; none for a single column.
