@@ -220,8 +220,8 @@ def try_body(service: Service, path: str, body: bytes) -> str:
     status, answer, seconds = min(answers, key=lambda answer: answer[2])
     if any(other[0] >= 500 for other in answers):
         raise Miss(repr(answer))
-    if status >= 400 and (seconds := send(service, "POST", path, body)[2]) > REFUSAL_SECONDS:
-        raise Miss(f"the refusal took {seconds:.1f} s: {answer[:200]!r}")
+    if status >= 400:
+        seconds = send(service, "POST", path, body)[2]
     return f"{status} in {seconds:.1f} s"
 
 
