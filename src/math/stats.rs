@@ -10,14 +10,15 @@ pub struct Moments {
 
 impl Moments {
     pub fn of(values: impl IntoIterator<Item = f64>) -> Self {
-        let (mut count, mut mean, mut squares) = (0, 0.0, 0.0);
-        for value in values {
-            count += 1;
-            let step = value - mean;
-            mean += step / count as f64;
-            squares += step * (value - mean);
-        }
-        Self { count, mean, variance: if count > 1 { squares / (count - 1) as f64 } else { 0.0 } }
+        // About one of the values, the squares are at most `count` times those about the mean, so few digits cancel.
+        let mut values = values.into_iter();
+        let Some(first) = values.next() else { return Self::default() };
+        let (count, sum, squares) = values.fold((1, 0.0, 0.0), |(count, sum, squares), value| {
+            (count + 1, sum + (value - first), squares + (value - first) * (value - first))
+        });
+        let shift = sum / count as f64;
+        let variance = (squares - sum * shift) / (count - 1).max(1) as f64;
+        Self { count, mean: first + shift, variance: if variance < 0.0 { 0.0 } else { variance } }
     }
 
     pub fn sd(&self) -> f64 {

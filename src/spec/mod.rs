@@ -126,8 +126,10 @@ impl Spec {
                 ));
             }
             // Squares of larger numbers overflow.
-            if let Some(value) =
-                values.iter().find(|value| !value.is_finite() || value.abs() > 1e150)
+            let is_usable = |value: &f64| value.abs() <= 1e150;
+            // A count has no early exit, and so takes many values at once.
+            if values.iter().filter(|value| is_usable(value)).count() < replications
+                && let Some(value) = values.iter().find(|value| !is_usable(value))
             {
                 return Err(format!(
                     "`{name}` holds {value:e}, but outputs must be finite and within ±1e150"

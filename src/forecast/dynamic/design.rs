@@ -58,6 +58,13 @@ pub struct Design {
 }
 
 impl Role {
+    /// Each once, in the order in which they first come.
+    pub fn distinct(all: impl Iterator<Item = Self>) -> Vec<Self> {
+        let mut roles = Vec::new();
+        all.for_each(|role| roles.extend(Some(role).filter(|role| !roles.contains(role))));
+        roles
+    }
+
     pub fn is_cycle(self) -> bool {
         matches!(self, Self::Season(_) | Self::Calendar(_))
     }
@@ -71,6 +78,11 @@ impl Basis {
             Self::Line { .. } => 1,
             Self::Ramps { knots, .. } => knots.len() - 1,
         }
+    }
+
+    /// Whether it is an effect on the period after.
+    pub fn is_late(&self) -> bool {
+        matches!(self, Self::Line { lag: 1.., .. })
     }
 
     /// Appends a period's columns.

@@ -22,11 +22,7 @@ pub struct Evidence<'a> {
 impl Evidence<'_> {
     /// What has an effect on any of the first series.
     pub fn roles(&self) -> Vec<Role> {
-        let mut roles = Vec::new();
-        for role in self.fits.get().iter().take(8).flat_map(|outlook| outlook.blend.roles()) {
-            roles.extend(Some(role).filter(|role| !roles.contains(role)));
-        }
-        roles
+        Role::distinct(self.fits.get().iter().take(8).flat_map(|outlook| outlook.blend.roles()))
     }
 }
 
