@@ -32,6 +32,11 @@ impl Link {
         }
     }
 
+    /// Whether these effects leave so little of a period's mean that its value says nothing of the level, or of a regime.
+    pub fn is_closed_by(self, effects: f64) -> bool {
+        self == Self::Log && effects <= -2.0
+    }
+
     /// dμ/dη
     pub fn slope(self, mean: f64) -> f64 {
         match self {

@@ -47,15 +47,20 @@ impl Series {
     fn new(outlook: &Outlook, cells: &[Cell], drifts: bool, is_rounded: bool) -> Self {
         let (blend, rows) = (&outlook.blend, cells.len().saturating_sub(WINDOW)..cells.len());
         let levels = Moments::of(blend.levels[rows.clone()].iter().copied());
-        let base = |row: usize| match drifts {
+        let effects = blend.effects(&|_| true, rows.clone());
+        let base = |(row, effects): (usize, &f64)| match drifts {
             true => blend.past[row],
-            false => steady(outlook, levels.mean + blend.effect(&|_| true, row)),
+            false => steady(outlook, levels.mean + effects),
+        };
+        let open = |(cell, effects): (&Cell, &f64)| match blend.series.link.is_closed_by(*effects) {
+            true => Cell::MISSING,
+            false => *cell,
         };
         let noise = blend.noise_variance().min(blend.series.size.powi(2));
         Self {
             scatter: blend.series.scatter,
-            bases: rows.clone().map(base).collect(),
-            cells: cells[rows].to_vec(),
+            bases: rows.clone().zip(&effects).map(base).collect(),
+            cells: cells[rows].iter().zip(&effects).map(open).collect(),
             level: levels.mean,
             shift_sd: 2.0 * (noise + if drifts { 0.0 } else { levels.variance }).sqrt(),
             is_rounded,

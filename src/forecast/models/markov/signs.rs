@@ -30,21 +30,21 @@ const WILD: f64 = 12.0;
 
 fn evened(outlook: &Outlook, rng: &mut Rng) -> Vec<Cell> {
     let (blend, series) = (&outlook.blend, &outlook.blend.series);
-    let even = |row: usize| {
+    let rows = series.cells.len().saturating_sub(ROWS)..series.cells.len();
+    let even = |(row, effects): (usize, f64)| {
         let cell = series.cells[row];
         // Ties would give a regime no variance.
         let jitter = if series.scatter.grain == Grain::Whole { uniform(rng) } else { 0.0 };
         let value = (cell.value.filter(|_| cell.exposure > 0.3)? + jitter) / cell.exposure;
-        // A period that is all but closed says nothing of the level.
-        let effects = Some(blend.effect(&|_| true, row))
-            .filter(|effects| series.link != Link::Log || *effects > -2.0)?;
+        let effects = Some(effects).filter(|effects| !series.link.is_closed_by(*effects))?;
         Some(Cell::of(if series.link == Link::Log {
             (value / effects.exp()).cbrt()
         } else {
             value - effects
         }))
     };
-    (series.cells.len().saturating_sub(ROWS)..series.cells.len())
+    rows.clone()
+        .zip(blend.effects(&|_| true, rows))
         .map(even)
         .map(|cell| cell.unwrap_or(Cell::MISSING))
         .collect()
