@@ -1,7 +1,7 @@
 //! The score by which forecasters are weighted.
 //!
 //! With ℓₜᵢ the log probability of period t under forecaster i, summed over the series and taken at their grain, its score is Σₜ δᵃᵍᵉ·max(ℓₜᵢ − maxⱼ ℓₜⱼ, −L), and its
-//! weight is in proportion to the exponential of s times that.
+//! weight is in proportion to the exponential of s times that. After each period, a score is raised to within K of the best.
 
 use crate::domain::Cell;
 use crate::forecast::belief::Component;
@@ -9,12 +9,14 @@ use crate::forecast::data::History;
 use crate::forecast::family::Grain;
 use crate::forecast::models::Past;
 use crate::math::interrupt;
-use crate::math::stats::{ln_mean_exp, normalize};
+use crate::math::stats::{extent, ln_mean_exp, normalize};
 
 /// δ: a memory of about 100 periods.
 const DISCOUNT: f64 = 0.99;
 /// L, so that one outlier cannot decide the matter.
 const WORST_LOSS: f64 = 5.0;
+/// K. However long one forecaster has led, it loses its weight within a few periods once the world leaves it behind.
+const LONGEST_LEAD: f64 = 7.0;
 /// s. No candidate is the truth, and a blend of them forecasts better than the likeliest.
 const SHARPNESS: f64 = 0.7;
 /// A forecaster whose odds against the best are lower adds too little to be worth its fit in every stage.
@@ -61,6 +63,8 @@ pub fn add(scores: &mut [f64], densities: &[Vec<f64>]) {
         for (score, own) in scores.iter_mut().zip(densities) {
             *score = DISCOUNT * *score + (own[period] - best).max(-WORST_LOSS);
         }
+        let least = extent(scores.iter().copied()).1 - LONGEST_LEAD;
+        scores.iter_mut().for_each(|score| *score = score.max(least));
     }
 }
 

@@ -125,6 +125,15 @@ fn any_forecaster_is_weighted_by_its_discounted_log_score_and_gives_that_share_o
 }
 
 #[test]
+fn a_long_lead_is_lost_in_a_few_bad_periods() {
+    // The mean 1 gains 1.5 in each of 100 periods, and loses 4.5 in each of the last three.
+    let values = [vec![2.0; 101], vec![-4.0; 3]].concat();
+    let (memory, _) = stage(&values[..101], 101, &Memory::default());
+    let (_, belief) = stage(&values, 3, &memory);
+    assert_eq!(belief.components[0].inputs.marginals[0].mean(), 0.0);
+}
+
+#[test]
 fn all_start_afresh_if_one_cannot_read_what_was_saved() {
     let values = [0.1, 0.1, 1.0, 1.0];
     let (mut memory, fresh) = stage(&values, 4, &Memory::default());
