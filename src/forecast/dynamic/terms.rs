@@ -5,7 +5,7 @@ use std::sync::Arc;
 use chrono::{DateTime, Datelike, NaiveDate};
 
 use super::design::{Basis, Design, Role, Slots, Table, Term};
-use crate::domain::time::{DAY, WEEK};
+use crate::domain::time::{DAY, MONTH, WEEK};
 use crate::forecast::data::{Context, Labels, Values};
 use crate::math::stats::{Interval, Moments, extent, quantile};
 
@@ -22,6 +22,7 @@ const SEASON: f64 = 0.07;
 /// The first and last harmonic of each band.
 const WAVES: [(usize, usize, f64); 3] = [(1, 2, 0.08), (3, 5, 0.04), (6, 10, 0.02)];
 const FAINT: f64 = 0.01;
+const WORKING_DAY: f64 = 0.02;
 const FLAG: f64 = 0.15;
 const SIDE_EFFECT: f64 = 0.05;
 /// For each sd of a number: along a line, off it, and a period later.
@@ -56,6 +57,13 @@ impl Standard {
         let margin = OVERSHOOT * self.seen.width();
         (value.clamp(self.seen.min - margin, self.seen.max + margin) - self.usual) / self.unit
     }
+}
+
+/// The days from Monday to Friday in a date's month, beyond five in seven: the trading-day effect of seasonal adjustment.
+fn extra_working_days(date: &NaiveDate) -> f64 {
+    let first = (date.weekday().num_days_from_monday() + 35 - date.day0()) % 7;
+    let beyond_four_weeks = 0..u32::from(date.num_days_in_month()) - 28;
+    beyond_four_weeks.map(|day| f64::from((first + day) % 7 < 5) - 5.0 / 7.0).sum()
 }
 
 impl Design {
@@ -147,6 +155,11 @@ impl Design {
         };
         let (year, month) =
             (Role::Calendar("the time of year"), Role::Calendar("the day of the month"));
+        if context.step == MONTH {
+            let values = days.iter().map(extra_working_days).collect();
+            let role = Role::Calendar("the month's working days");
+            self.add(role, WORKING_DAY, Basis::Line { values, lag: 0 });
+        }
         if context.step > 2 * WEEK {
             return;
         }

@@ -131,6 +131,29 @@ fn the_busy_months_are_foreseen() {
 }
 
 #[test]
+fn a_month_with_few_working_days_is_foreseen() {
+    let mean = |_, month: NaiveDate| {
+        let days = month.iter_days().take(month.num_days_in_month().into());
+        500.0 * days.filter(|day| day.weekday().num_days_from_monday() < 5).count() as f64
+    };
+    // It has 20, and the Junes before it had up to 22.
+    assert_mostly(9950.0..=10_450.0, "", |rng| {
+        order(&poisson(&months(60, "2024-06-01"), rng, mean))
+    });
+}
+
+#[test]
+fn opening_for_once_on_a_dead_day_starts_no_regime() {
+    let is_busy = |day: usize| [0, 3, 4, 8].contains(&(day / 5 % 13));
+    let mean = |index: usize, day: NaiveDate| match day.weekday().num_days_from_monday() {
+        6 if index < 399 => 0.5,
+        _ if is_busy(index) => 200.0,
+        _ => 100.0,
+    };
+    assert_mostly(100.0..=260.0, "", |rng| order(&poisson(&days(400, 1, "2024-09-09"), rng, mean)));
+}
+
+#[test]
 fn an_off_season_begins_and_ends() {
     let mean = |_, day: NaiveDate| {
         [0.0, 0.0, 0.0, 0.0, 200.0, 400.0, 500.0, 400.0, 100.0, 0.0, 0.0, 0.0]
