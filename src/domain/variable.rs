@@ -25,6 +25,10 @@ pub struct Variable {
     /// The alternatives of a `choice`: strings, numbers or booleans.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub values: Vec<Value>,
+    /// Its value in today's practice. The search starts there, and serves another decision only on evidence. All variables have
+    /// one, or none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub start: Option<Value>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -38,7 +42,14 @@ pub enum VariableKind {
 
 impl Variable {
     pub fn real(name: &str, min: Option<f64>, max: Option<f64>) -> Self {
-        Self { name: name.to_owned(), kind: VariableKind::Real, min, max, values: Vec::new() }
+        Self {
+            name: name.to_owned(),
+            kind: VariableKind::Real,
+            min,
+            max,
+            values: Vec::new(),
+            start: None,
+        }
     }
 
     /// Whether its range is stated, and not derived from the data.

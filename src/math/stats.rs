@@ -84,6 +84,12 @@ pub fn quantile(values: &mut [f64], level: f64) -> f64 {
     *values.select_nth_unstable_by(rank, f64::total_cmp).1
 }
 
+/// The distance between the quartiles, which a few wild values do not move; 0 if there are no values.
+pub fn robust_spread(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    if values.is_empty() { 0.0 } else { quantile(&mut values, 0.75) - quantile(&mut values, 0.25) }
+}
+
 /// The smallest and the largest value.
 pub fn extent(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
     values

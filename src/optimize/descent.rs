@@ -2,7 +2,8 @@
 
 use crate::domain::{Axis, Space};
 use crate::math::order::sort_by_number;
-use crate::math::stats::argmin;
+use crate::math::simd::add_scaled;
+use crate::math::stats::{Interval, argmin};
 
 /// A function's value and, if the flag asks for it, its gradient. An infinite value bars a point.
 pub type Surface<'a> = &'a dyn Fn(&[f64], bool) -> (f64, Vec<f64>);
@@ -25,6 +26,53 @@ pub fn minimize(
         .take(tries)
         .map(|(_, start)| polish(space, surface, start))
         .min_by(|a, b| a.1.total_cmp(&b.1))
+}
+
+/// The same of the loss, which is output 0, and of each constrained output.
+pub type Surfaces<'a> = &'a dyn Fn(usize, &[f64], bool) -> (f64, Vec<f64>);
+
+/// Where an output must stay.
+#[derive(Clone, Copy)]
+pub struct Limit {
+    pub range: Interval,
+    /// A change of the output that is as large as the loss's own scale.
+    pub scale: f64,
+}
+
+impl Limit {
+    /// A `margin` inside the range, as far as that has room.
+    pub fn within(range: Interval, margin: f64, scale: f64) -> Self {
+        let margin = margin.min(0.5 * range.width());
+        Self { range: Interval::new(range.min + margin, range.max - margin), scale }
+    }
+}
+
+/// The lowest loss that keeps the limits, or else comes nearest to that. A quadratic penalty is raised step by step, so that the
+/// descent can slide along them.
+pub fn minimize_within(
+    space: &Space,
+    outputs: Surfaces,
+    scale: f64,
+    limits: &[Limit],
+    mut starts: Vec<Vec<f64>>,
+    tries: usize,
+) -> Option<Vec<f64>> {
+    let penalties: &[f64] =
+        if limits.is_empty() { &[0.0] } else { &[1e1, 1e2, 1e3, 1e4, 1e5, 1e7, 1e9] };
+    for penalty in penalties {
+        let surface = |x: &[f64], with_gradient: bool| {
+            let (mut value, mut gradient) = outputs(0, x, with_gradient);
+            for (output, limit) in (1..).zip(limits) {
+                let (mean, slopes) = outputs(output, x, with_gradient);
+                let excess = (mean - limit.range.nearest(mean)) / limit.scale;
+                value += penalty * scale * excess * excess;
+                add_scaled(&mut gradient, 2.0 * penalty * scale * excess / limit.scale, &slopes);
+            }
+            (value, gradient)
+        };
+        starts.push(minimize(space, &surface, starts.clone(), tries)?.0);
+    }
+    starts.pop()
 }
 
 /// Descends with the integers relaxed, rounds, and then steps through the whole numbers while that helps.

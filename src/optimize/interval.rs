@@ -61,6 +61,16 @@ pub(super) fn variance_between_draws(values: &[f64]) -> f64 {
 }
 
 impl Estimate {
+    pub fn normal(mean: f64, sd: f64) -> Self {
+        Self::of_draws(&[Weighted { weight: 1.0, value: mean }], sd)
+    }
+
+    /// `sign` is 1 or −1.
+    pub fn times(self, sign: f64) -> Self {
+        let (low, high) = extent(self.interval.map(|end| sign * end));
+        Self { mean: sign * self.mean, interval: [low, high], ..self }
+    }
+
     /// From an output on each path.
     pub fn of_paths(values: &[f64]) -> Self {
         Self::of_noisy_draws(&draws_of_paths(values))

@@ -42,6 +42,10 @@ pub trait Method {
         false
     }
 
+    fn is_local(&self) -> bool {
+        false
+    }
+
     fn variant(&self) -> Variant {
         Variant::Regimen
     }
@@ -55,6 +59,7 @@ pub struct Case<'a> {
     pub approach: Approach,
     pub variables: &'a [Variable],
     pub series: usize,
+    pub is_on_paths: bool,
 }
 
 impl Case<'_> {

@@ -7,9 +7,11 @@ pub mod compass;
 pub mod descent;
 mod gp;
 mod interval;
+mod local;
 mod method;
 mod objective;
 mod on_paths;
+mod profile;
 mod registry;
 mod saa;
 mod search_spec;
@@ -20,7 +22,7 @@ use std::sync::Arc;
 
 pub use appraisal::{Appraisal, ConstraintEstimate, Contrast, tail_weights};
 pub use budget::Budget;
-pub use gp::{ObjectiveSurface, Plane, RegimeChoice, Slice, SlicePoint, compare, surface};
+pub use gp::{ObjectiveSurface, Plane, RegimeChoice, Slice, SlicePoint, surface};
 pub use interval::{Estimate, LEVEL, NoisyDraw};
 pub use method::Case;
 pub use objective::{ObjectiveSpec, Risk};
@@ -49,7 +51,21 @@ pub struct Proposal {
 pub struct Recommendation {
     pub decision: Vec<f64>,
     pub appraisal: Appraisal,
+    /// The variables that are on a bound, beyond which the loss would fall further.
+    pub pressed: Vec<usize>,
     pub warnings: Vec<String>,
+}
+
+impl Recommendation {
+    fn new(decision: Vec<f64>, appraisal: Appraisal) -> Self {
+        let broken = appraisal.constraints.iter().filter(|constraint| !constraint.satisfied);
+        let warn = |ConstraintEstimate { output, .. }: &_| {
+            format!(
+                "no decision was found that keeps `{output}` within its limits; this one comes nearest"
+            )
+        };
+        Self { warnings: broken.map(warn).collect(), pressed: Vec::new(), decision, appraisal }
+    }
 }
 
 /// The search of one stage.
@@ -76,6 +92,7 @@ pub struct Memory {
     /// The latest recommendation.
     best: Option<Vec<f64>>,
     gp: gp::Memory,
+    local: local::Memory,
 }
 
 impl Memory {
@@ -83,6 +100,9 @@ impl Memory {
     pub fn recall(&mut self, spec: &SearchSpec, space: &Space, simulations: &[Simulation]) {
         for simulation in simulations {
             self.gp.record(spec, space, simulation);
+            if spec.is_local {
+                self.local.recall(spec, simulation);
+            }
         }
     }
 }
@@ -97,4 +117,16 @@ pub struct Task {
     pub belief: Belief,
     pub memory: Memory,
     pub rng: Rng,
+}
+
+impl Task {
+    /// The decision in use: the last that was served, or else the user's own.
+    fn incumbent(&self) -> Option<Vec<f64>> {
+        self.space.nearest(self.memory.best.as_ref().or(self.spec.start.as_ref())?)
+    }
+}
+
+/// Contrasts two decisions by what the remembered simulations say, with no new call.
+pub fn compare(task: Task, decisions: [&[f64]; 2]) -> Result<Contrast, String> {
+    if task.spec.is_local { local::compare(task, decisions) } else { gp::compare(task, decisions) }
 }

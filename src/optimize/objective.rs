@@ -7,6 +7,8 @@ use crate::domain::{Checks, OBJECTIVE, Sense};
 use crate::math::stats::Interval;
 use crate::simulate::Simulator;
 
+/// A recommendation stays this many standard errors inside a limit on an output: 90% sure to keep it.
+pub const SAFETY_MARGIN: f64 = 1.28;
 /// Each has a Gaussian process of its own.
 const MAX_CONSTRAINTS: usize = 8;
 
@@ -63,6 +65,11 @@ impl ObjectiveSpec {
     pub fn modelled_outputs(&self) -> impl Iterator<Item = &str> {
         std::iter::once(OBJECTIVE)
             .chain(self.constraints.iter().map(|constraint| constraint.output.as_str()))
+    }
+
+    /// The factor that turns one of those into what is modelled, and back: the objective becomes a loss.
+    pub fn sign_of(&self, output: usize) -> f64 {
+        if output == 0 { self.sense.sign() } else { 1.0 }
     }
 
     /// Takes the simulator's sense, if it has one, and checks the rest.

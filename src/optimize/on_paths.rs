@@ -14,7 +14,6 @@ use crate::domain::OBJECTIVE;
 use crate::forecast::Belief;
 use crate::math::normal::CENTRAL_90;
 use crate::math::random::stream;
-use crate::math::stats::Weighted;
 use crate::simulate::{Job, JobInput, Outputs, Simulation};
 
 struct Call {
@@ -50,7 +49,7 @@ impl Optimizer for OnPaths {
         let paths = self.belief.paths(
             proposal.replications,
             self.horizon,
-            &mut stream(&[self.seed, evaluation as u64]),
+            &mut stream(&[self.seed, proposal.seed_index as u64]),
         );
         Some(Proposal { input: JobInput::Paths(Arc::new(paths)), ..proposal })
     }
@@ -73,10 +72,8 @@ impl Optimizer for OnPaths {
             similar.iter().map(|call| call.of_inputs).sum::<f64>() / similar.len() as f64,
             0.0,
         );
-        recommendation.appraisal.objective = Estimate::of_draws(
-            &[Weighted { weight: 1.0, value: mean }],
-            ((high - low) / (2.0 * CENTRAL_90)).hypot(of_inputs.sqrt()),
-        );
+        recommendation.appraisal.objective =
+            Estimate::normal(mean, ((high - low) / (2.0 * CENTRAL_90)).hypot(of_inputs.sqrt()));
         Ok((recommendation, memory))
     }
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::local::{self, Strategy};
 use super::method::{Case, Method};
 use super::objective::ObjectiveSpec;
 use super::search_spec::{AcquisitionName, Variant};
@@ -38,6 +39,12 @@ register! {
     AggregatedEi => gp::Registration(Variant::AggregatedEi),
     /// Classic expected improvement over the decisions alone, as if the inputs never changed.
     Ego => gp::Registration(Variant::Ego),
+    /// Local models in a trust region that lasts from stage to stage, on common random numbers. It suits many variables.
+    TrustRegion => local::Registration(Strategy::TrustRegion),
+    /// Response surface methodology: the same search, with second-order polynomials for its models.
+    ResponseSurface => local::Registration(Strategy::ResponseSurface),
+    /// Adaptive random search: moves to the best of random neighbours, in a region that adapts.
+    RandomSearch => local::Registration(Strategy::RandomSearch),
     /// Ranking and selection among a short list of alternatives, by optimal computing budget allocation.
     Selection => selection::Registration,
     /// Stochastic gradient descent on scenario paths, for cheap simulators with many variables.
@@ -94,7 +101,7 @@ impl OptimizerSpec {
 
     /// Refuses the settings that a method would have to ignore.
     fn check_settings(&self, method: &dyn Method, objective: &ObjectiveSpec, checks: &mut Checks) {
-        let advice = "`objective.risk` and `objective.constraints` need the `gp` optimizer";
+        let advice = "`objective.risk` and `objective.constraints` need an optimizer that models the outputs, such as `gp` or `trust_region`";
         checks.require(objective.is_plain() || method.models_outputs(), "/optimizer/kind", advice);
         let advice = "only the `gp` optimizer has this setting";
         checks.require(

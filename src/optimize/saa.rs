@@ -7,8 +7,9 @@
 use std::sync::Arc;
 
 use super::method::{Case, MAX_ALTERNATIVES, Method};
+use super::profile::Move;
 use super::{Budget, Estimate, Memory, Optimizer, Proposal, Recommendation, Task};
-use crate::domain::{Checks, OBJECTIVE, Space, VariableKind};
+use crate::domain::{Axis, Checks, OBJECTIVE, Space, VariableKind};
 use crate::math::stats::argmin;
 use crate::simulate::{Approach, Job, JobInput, Outputs, Simulation};
 
@@ -178,14 +179,25 @@ impl Optimizer for Saa {
     fn conclude(self: Box<Self>) -> Result<(Recommendation, Memory), String> {
         let best = self.tried.get(self.best()).filter(|tried| tried.loss.is_finite());
         let decision = best.ok_or("no simulator call has succeeded")?.decision.clone();
-        let memory = Memory { best: Some(decision.clone()), ..self.task.memory };
-        Ok((
-            Recommendation {
-                decision,
-                appraisal: Estimate::of_paths(&self.best_values).into(),
-                warnings: Vec::new(),
-            },
-            memory,
-        ))
+        let mut recommendation =
+            Recommendation::new(decision, Estimate::of_paths(&self.best_values).into());
+        if let [Axis { kind: VariableKind::Real | VariableKind::Integer, .. }] =
+            self.task.space.axes[..]
+        {
+            let (best, beside) = (self.best(), [self.best().checked_sub(1), Some(self.best() + 1)]);
+            let of_move = |other: &Tried| Move {
+                variable: 0,
+                rise: other.loss - self.tried[best].loss,
+                error: 0.0,
+            };
+            let moves: Vec<Move> = beside
+                .into_iter()
+                .filter_map(|other| self.tried.get(other?))
+                .map(of_move)
+                .collect();
+            recommendation.note_bounds(&moves);
+        }
+        let memory = Memory { best: Some(recommendation.decision.clone()), ..self.task.memory };
+        Ok((recommendation, memory))
     }
 }

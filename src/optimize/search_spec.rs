@@ -17,6 +17,10 @@ pub struct SearchSpec {
     /// One for each series.
     pub parametrizations: Vec<Parametrization>,
     pub is_external: bool,
+    /// Whether the optimizer keeps local models.
+    pub is_local: bool,
+    /// The user's own decision, if the spec has one.
+    pub start: Option<Vec<f64>>,
 }
 
 /// Whose Gaussian process models the simulations, during the search or for questions after it.

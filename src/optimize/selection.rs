@@ -288,12 +288,9 @@ impl Optimizer for Selection {
             ..objective.into()
         };
         self.task.memory.gp.truncate(super::REMEMBERED);
+        let decision = self.alternatives[best.alternative].clone();
         Ok((
-            Recommendation {
-                decision: self.alternatives[best.alternative].clone(),
-                appraisal,
-                warnings,
-            },
+            Recommendation { warnings, ..Recommendation::new(decision, appraisal) },
             self.task.memory,
         ))
     }

@@ -24,7 +24,7 @@ pub struct Registration;
 
 impl Method for Registration {
     fn suits(&self, case: &Case, _: &Space) -> bool {
-        case.approach == Approach::Descent && !case.has_choice()
+        case.approach == Approach::Descent && case.is_cheap() && !case.has_choice()
     }
 
     fn check(&self, case: &Case, _: &Space, checks: &mut Checks) {
@@ -86,12 +86,7 @@ struct Spsa {
 
 impl Spsa {
     fn new(mut task: Task) -> Self {
-        let start = task
-            .memory
-            .best
-            .as_ref()
-            .and_then(|best| task.space.nearest(best))
-            .unwrap_or_else(|| task.anchor.clone());
+        let start = task.incumbent().unwrap_or_else(|| task.anchor.clone());
         task.memory.gp.truncate(0);
         Self {
             relaxed: task.space.continuous_at(&start, false),
@@ -234,13 +229,6 @@ impl Optimizer for Spsa {
     fn conclude(self: Box<Self>) -> Result<(Recommendation, Memory), String> {
         let Success { decision, values } = self.latest.ok_or("no simulator call has succeeded")?;
         let memory = Memory { best: Some(decision.clone()), ..self.task.memory };
-        Ok((
-            Recommendation {
-                decision,
-                appraisal: Estimate::of_paths(&values).into(),
-                warnings: Vec::new(),
-            },
-            memory,
-        ))
+        Ok((Recommendation::new(decision, Estimate::of_paths(&values).into()), memory))
     }
 }

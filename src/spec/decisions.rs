@@ -15,6 +15,9 @@ use crate::math::stats::Interval;
 /// Each step of a projection passes over every variable of every constraint.
 const MAX_VARIABLES: usize = 100;
 const MAX_CONSTRAINTS: usize = 100;
+/// People round their numbers.
+const TYPED_ROUNDING: f64 = 1e-6;
+const BROKEN_CONSTRAINT: &str = "breaks a constraint: weights must sum to 1, linear constraints hold, and a reorder point not exceed its order-up-to level";
 
 /// Keeps a weighted sum of variables between `min` and `max`. Either may be left out, and they may be equal.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -88,6 +91,35 @@ impl Spec {
                 "no decision satisfies the bounds and the constraints together; loosen one of them",
             );
         }
+        if checks.is_clean() {
+            self.check_start(checks);
+        }
+    }
+
+    fn check_start(&self, checks: &mut Checks) {
+        let Some(given) = self.decision.iter().find(|variable| variable.start.is_some()) else {
+            return;
+        };
+        for (index, variable) in self.decision.iter().enumerate() {
+            let name = &variable.name;
+            let missing =
+                || Err(format!("`{}` has a `start`, so `{name}` needs one too", given.name));
+            let read = |start| {
+                variable.read(start).map_err(|reason| format!("the `start` of `{name}` {reason}"))
+            };
+            if let Err(reason) = variable.start.as_ref().map_or_else(missing, read) {
+                checks.fail(&format!("/decision/{index}/start"), reason);
+            }
+        }
+        if let Some(start) = self.start() {
+            let holds = self.unit_space().satisfies_constraints(&start, TYPED_ROUNDING);
+            checks.require(holds, "/decision", format!("the `start` {BROKEN_CONSTRAINT}"));
+        }
+    }
+
+    /// Today's practice, if the spec states it.
+    pub(super) fn start(&self) -> Option<Vec<f64>> {
+        self.decision.iter().map(|variable| variable.read(variable.start.as_ref()?).ok()).collect()
     }
 
     fn complete_own_variables(&mut self, checks: &mut Checks) {
@@ -199,6 +231,8 @@ impl Spec {
         let axis = |(index, variable): (usize, &Variable)| {
             let Interval { min: low, max: high } =
                 derived.get(index).copied().unwrap_or(Interval::new(0.0, 1.0));
+            let start = variable.start.as_ref().and_then(Value::as_f64);
+            let (low, high) = start.map_or((low, high), |start| (low.min(start), high.max(start)));
             let max = variable.max.unwrap_or(if highest_min < high {
                 high
             } else {
@@ -237,6 +271,30 @@ impl Spec {
                 .chain(simulator.slabs().into_iter().filter(|_| !has_choice))
                 .collect(),
         )
+    }
+
+    /// Names those of these variables that are on a bound of the user's own. A simulator's or a simplex's cannot be widened.
+    pub fn bound_warning(&self, decision: &[f64], pressed: &[usize]) -> Option<String> {
+        let natural = self.simulator.get().variables(&self.input);
+        let describe = |&index: &usize| {
+            let (Variable { name, min, max, .. }, value) =
+                (&self.decision[index], Some(decision[index]));
+            let is_natural =
+                natural.get(index).is_some_and(|own| [own.min, own.max].contains(&value))
+                    || (self.simplex.iter().flatten().any(|member| member == name)
+                        && decision[index].fract() == 0.0);
+            let side =
+                [("min", min), ("max", max)].into_iter().find(|(_, bound)| **bound == value)?.0;
+            (!is_natural).then(|| format!("`{name}` is at its `{side}` of {}", decision[index]))
+        };
+        let found: Vec<String> = pressed.iter().filter_map(describe).collect();
+        let others = found.len().checked_sub(4).map(|more| format!(", as are {} more", more + 1));
+        (!found.is_empty()).then(|| {
+            let named = found[..found.len().min(3)].join(", ") + &others.unwrap_or_default();
+            format!(
+                "{named}, and the objective would improve beyond that bound; widen it if you can"
+            )
+        })
     }
 
     /// A decision as the API shows it: each value under its variable's name.
@@ -287,11 +345,8 @@ impl Spec {
             }
         }
         if checks.is_clean() {
-            // People round their numbers.
-            let holds = self
-                .space(&vec![InputScale::UNIT; self.input.series.len()])
-                .satisfies_constraints(&decision, 1e-6);
-            checks.require(holds, "/decision", "it breaks a constraint: weights must sum to 1, linear constraints hold, and a reorder point not exceed its order-up-to level");
+            let holds = self.unit_space().satisfies_constraints(&decision, TYPED_ROUNDING);
+            checks.require(holds, "/decision", format!("it {BROKEN_CONSTRAINT}"));
         }
         checks.finish().map(|()| decision)
     }

@@ -20,6 +20,8 @@ impl Spec {
                 .map(|series| self.input.parametrization(series))
                 .collect(),
             is_external: self.external().is_some(),
+            is_local: self.optimizer.kind.method().is_local(),
+            start: self.start(),
         }
     }
 
@@ -32,6 +34,7 @@ impl Spec {
             approach: simulator.approach(input, self.decision.len(), is_given("/budget")),
             variables: &self.decision,
             series: input.series.len(),
+            is_on_paths: self.path_length().is_some(),
         };
         // Faulty variables span no space.
         if checks.is_clean() {

@@ -14,7 +14,7 @@ use crate::simulate::{Simulation, State};
 use crate::spec::{Exploration, Spec};
 
 /// Starts each checkpoint. Raise it whenever the layout or the meaning of one changes.
-const CHECKPOINT_VERSION: u32 = 8;
+const CHECKPOINT_VERSION: u32 = 9;
 /// The share of the recent past that must be hidden. Less says little against the decisions that were made.
 const WORTH_EXPLORING: f64 = 0.1;
 

@@ -169,6 +169,8 @@ impl Stage {
             ));
         }
         engine.memory = memory;
+        warnings
+            .extend(engine.spec.bound_warning(&recommendation.decision, &recommendation.pressed));
         warnings.extend(recommendation.warnings.into_iter().chain(runaway));
         let action = engine
             .spec

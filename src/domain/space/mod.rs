@@ -31,7 +31,7 @@ impl Axis {
     }
 
     /// How many features stand for it: one for each value of a choice, as these have no order.
-    fn feature_count(&self) -> usize {
+    pub fn feature_count(&self) -> usize {
         if self.kind == VariableKind::Choice { self.max as usize + 1 } else { 1 }
     }
 }
@@ -133,6 +133,19 @@ impl Space {
             }
         };
         Self { axes: self.axes.iter().zip(x).map(axis).collect(), ..self.clone() }
+    }
+
+    /// The decisions whose variables are each within their reach of a feasible `center`. Integers may always move by 1, and choices freely.
+    pub fn around(&self, center: &[f64], reach: impl Fn(usize) -> f64) -> Self {
+        let axis = |(variable, (axis, center)): (usize, (&Axis, &f64))| {
+            let reach = match axis.kind {
+                VariableKind::Real => reach(variable),
+                VariableKind::Integer => reach(variable).round().max(1.0),
+                VariableKind::Choice => axis.max,
+            };
+            Axis { min: axis.min.max(center - reach), max: axis.max.min(center + reach), ..*axis }
+        };
+        Self { axes: self.axes.iter().zip(center).enumerate().map(axis).collect(), ..self.clone() }
     }
 
     /// Some central feasible decision, or `None` if none is found.

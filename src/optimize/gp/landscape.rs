@@ -8,12 +8,10 @@ use super::failure_model::{FailureModel, TOLERABLE};
 use super::output_model::OutputModel;
 use super::tail::Components;
 use crate::math::simd::add_scaled;
-use crate::math::stats::Interval;
-use crate::optimize::objective::Risk;
+use crate::optimize::descent::Limit;
+use crate::optimize::objective::{Risk, SAFETY_MARGIN};
+use crate::optimize::profile::{Move, single_moves};
 use crate::optimize::{Appraisal, ConstraintEstimate, Estimate, descent, tail_weights};
-
-/// A recommendation stays this many standard errors of the process inside a limit on an output: 90% sure to keep it.
-const SAFETY_MARGIN: f64 = 1.28;
 
 pub struct Landscape<'a> {
     context: &'a Context,
@@ -82,6 +80,35 @@ impl<'a> Landscape<'a> {
         }
     }
 
+    /// By how much the loss is higher at one decision than at another, and the standard error of that.
+    pub fn rise(&self, features: &[f64], other: &[f64]) -> (f64, f64) {
+        let rise = self.loss(features, false).0 - self.loss(other, false).0;
+        (rise, self.standard_error(0, features, Some(other)))
+    }
+
+    /// The loss of a decision under these input parameters.
+    pub fn loss_under(&self, x: &[f64], lambda: &[f64]) -> f64 {
+        let Output { model, coefficients, .. } = &self.outputs[0];
+        model.process.mean_at(coefficients, &self.context.space.features(x), lambda)
+    }
+
+    /// Whether the simulator is more likely to accept a decision than not.
+    pub fn is_safe(&self, features: &[f64]) -> bool {
+        self.failure_model.at(features) < 0.5
+    }
+
+    /// What moving each variable by this share of its range does to the loss.
+    pub fn moves(&self, x: &[f64], share: f64) -> Vec<Move> {
+        let space = &self.context.space;
+        let (bounds, center) =
+            (space.around(x, |variable| share * space.axes[variable].width()), space.features(x));
+        let of_move = |(variable, moved): (usize, Vec<f64>)| {
+            let (rise, error) = self.rise(&space.features(&moved), &center);
+            Move { variable, rise, error }
+        };
+        single_moves(&bounds, x).into_iter().map(of_move).collect()
+    }
+
     /// The loss of a decision, with the sign that users see.
     pub fn objective(&self, x: &[f64]) -> f64 {
         self.context.spec.objective.sense.sign()
@@ -97,55 +124,35 @@ impl<'a> Landscape<'a> {
     /// keep their limits. If no decision keeps them, it is the one that comes nearest.
     pub fn best(&self, starts: Vec<Vec<f64>>) -> Option<Vec<f64>> {
         let (space, constraints) = (&self.context.space, &self.context.spec.objective.constraints);
-        let mut limits: Vec<Interval> =
-            constraints.iter().map(|constraint| constraint.limits()).collect();
-        let first = self.best_within(&limits, starts.clone())?;
-        if limits.is_empty() {
+        let amplitude = |output: usize| self.outputs[output].model.process.hyper.amplitude;
+        let outputs = |output: usize, x: &[f64], with_gradient: bool| {
+            let features = space.features(x);
+            let (value, gradient) = match output {
+                0 if self.failure_model.at(&features) >= TOLERABLE => {
+                    (f64::INFINITY, vec![0.0; features.len()])
+                }
+                0 => self.loss(&features, with_gradient),
+                _ => self.mean(output, &features, with_gradient),
+            };
+            (value, if with_gradient { space.fold_features(&gradient) } else { Vec::new() })
+        };
+        let best_within = |margin: &dyn Fn(usize) -> f64, starts: Vec<Vec<f64>>| {
+            let limits: Vec<Limit> = (1..)
+                .zip(constraints)
+                .map(|(output, own)| Limit::within(own.limits(), margin(output), amplitude(output)))
+                .collect();
+            descent::minimize_within(space, &outputs, amplitude(0), &limits, starts, 2)
+        };
+        let first = best_within(&|_| 0.0, starts.clone())?;
+        if constraints.is_empty() {
             return Some(first);
         }
-        for (output, Interval { min, max }) in (1..).zip(&mut limits) {
-            let error = self.standard_error(output, &space.features(&first), None);
-            let margin = (SAFETY_MARGIN * error)
-                .max(1e-5 * self.outputs[output].model.process.hyper.amplitude)
-                .min(0.5 * (*max - *min));
-            (*min, *max) = (*min + margin, *max - margin);
-        }
-        self.best_within(&limits, [starts, vec![first]].concat())
-    }
-
-    /// A quadratic penalty, raised step by step so that the descent can slide along the limits.
-    fn best_within(&self, limits: &[Interval], mut starts: Vec<Vec<f64>>) -> Option<Vec<f64>> {
-        let space = &self.context.space;
-        let amplitude = |output: usize| self.outputs[output].model.process.hyper.amplitude;
-        let penalties: &[f64] =
-            if limits.is_empty() { &[0.0] } else { &[1e1, 1e2, 1e3, 1e4, 1e5, 1e7, 1e9] };
-        let mut best = None;
-        for penalty in penalties {
-            let surface = |x: &[f64], with_gradient: bool| {
-                let features = space.features(x);
-                let (mut value, mut gradient) = self.loss(&features, with_gradient);
-                for (output, limit) in (1..).zip(limits) {
-                    let (mean, slopes) = self.mean(output, &features, with_gradient);
-                    let excess = (mean - limit.nearest(mean)) / amplitude(output);
-                    value += penalty * amplitude(0) * excess * excess;
-                    add_scaled(
-                        &mut gradient,
-                        2.0 * penalty * amplitude(0) * excess / amplitude(output),
-                        &slopes,
-                    );
-                }
-                let value = if self.failure_model.at(&features) < TOLERABLE {
-                    value
-                } else {
-                    f64::INFINITY
-                };
-                (value, if with_gradient { space.fold_features(&gradient) } else { Vec::new() })
-            };
-            let (found, _) = descent::minimize(space, &surface, starts.clone(), 2)?;
-            starts.push(found.clone());
-            best = Some(found);
-        }
-        best
+        let features = space.features(&first);
+        let margin = |output: usize| {
+            (SAFETY_MARGIN * self.standard_error(output, &features, None))
+                .max(1e-5 * amplitude(output))
+        };
+        best_within(&margin, [starts, vec![first]].concat())
     }
 
     /// An output's expected value, or its difference between two decisions, under each posterior draw and
@@ -153,7 +160,7 @@ impl<'a> Landscape<'a> {
     pub fn estimate(&self, output: usize, x: &[f64], less: Option<&[f64]>) -> Estimate {
         let Context { spec, space, belief, .. } = self.context;
         let (features, less) = (space.features(x), less.map(|other| space.features(other)));
-        let sign = if output == 0 { spec.objective.sense.sign() } else { 1.0 };
+        let sign = spec.objective.sign_of(output);
         let (mut means, error) = rayon::join(
             || self.component_means(output, &features),
             || self.standard_error(output, &features, less.as_deref()),

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::encoding::Encoding;
-use super::working_set::Point;
+use super::working_set::{Point, Region, take_wild};
 use crate::domain::Space;
 use crate::optimize::search_spec::SearchSpec;
 use crate::simulate::Simulation;
@@ -32,6 +32,18 @@ impl Memory {
         self.points.drain(..self.points.len().saturating_sub(kept));
     }
 
+    fn fail(&mut self, x: Vec<f64>) {
+        self.failures.push(x);
+        self.failures.drain(..self.failures.len().saturating_sub(FAILURES_KEPT));
+    }
+
+    /// Takes the points beyond a cliff for failures, which are avoided and not modelled. Says how many there were.
+    pub(super) fn set_wild_aside(&mut self, region: &Region) -> usize {
+        let wild = take_wild(&mut self.points, region);
+        self.surprised |= !wild.is_empty();
+        wild.into_iter().map(|point| self.fail(point.x)).count()
+    }
+
     /// Says whether the call gave a new point, which a failed one does not.
     pub fn record(&mut self, spec: &SearchSpec, space: &Space, simulation: &Simulation) -> bool {
         let x = space.features(&simulation.decision);
@@ -41,8 +53,7 @@ impl Memory {
             .map(|name| simulation.outputs.get(name).copied())
             .collect::<Option<Vec<_>>>()
         else {
-            self.failures.push(x);
-            self.failures.drain(..self.failures.len().saturating_sub(FAILURES_KEPT));
+            self.fail(x);
             return false;
         };
         outputs[0].mean *= spec.objective.sense.sign();

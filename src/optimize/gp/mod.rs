@@ -5,6 +5,7 @@
 //! G(x) = Σᵢ wᵢ·Z(x, λᵢ) is its average over the components of the belief. The rest are those of `surrogate`.
 
 mod acquisition;
+mod confirmation;
 mod context;
 mod encoding;
 mod failure_model;
@@ -21,7 +22,7 @@ mod working_set;
 
 pub use memory::Memory;
 pub use output_model::MOST_POINTS;
-pub use search::{Registration, compare};
+pub use search::{Registration, UNMODELLED, check_features, compare};
 pub use surface::{ObjectiveSurface, Plane, RegimeChoice, Slice, SlicePoint, surface};
 
 #[cfg(test)]

@@ -16,6 +16,8 @@ pub const MOST_POINTS: usize = 400;
 /// Evaluations of the likelihood: to find the hyperparameters, and to follow ones that have settled.
 const FULL_FIT: usize = 30;
 const TOUCH_UP: usize = 8;
+/// A result this many standard deviations from its prediction calls for a new fit. Skewed costs reach less by chance.
+const SURPRISE: f64 = 8.0;
 
 #[derive(Clone)]
 pub struct OutputModel {
@@ -158,6 +160,11 @@ impl OutputModel {
     pub fn push(&mut self, sample: &Sample) {
         self.process.push(sample);
         self.average.push(sample.lambda);
+    }
+
+    /// Whether the latest result was far from what was predicted.
+    pub fn is_surprised(&self) -> bool {
+        self.process.whitened.last().is_some_and(|innovation| innovation.abs() > SURPRISE)
     }
 
     /// The variance between replications to expect at a site of the unit region: the nearest sample's.

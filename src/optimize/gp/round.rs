@@ -22,8 +22,6 @@ const LAMBDAS_PER_DECISION: usize = 4;
 /// Decisions in a pool: spread over the space, and more around the best one, where the rivals are.
 const POOL_SPREAD: usize = 32;
 const POOL_NEAR: usize = 48;
-/// A result this many standard deviations from its prediction calls for a new fit. Skewed costs reach less by chance.
-const SURPRISE: f64 = 8.0;
 
 /// A decision, and the component of the belief to simulate it under.
 #[derive(Clone)]
@@ -144,9 +142,7 @@ impl Round {
             model.push(&sample);
             posterior.pool.push(model, &sample);
         }
-        self.models.iter().any(|model| {
-            model.process.whitened.last().is_some_and(|innovation| innovation.abs() > SURPRISE)
-        })
+        self.models.iter().any(OutputModel::is_surprised)
     }
 
     /// The round as it would be if the pending calls came back as predicted (the kriging believer). That

@@ -11,6 +11,12 @@ use crate::surrogate::Sites;
 /// In widths of the region: several length scales, so such a point says nothing of it.
 const FORGOTTEN_BEYOND: f64 = 3.0;
 
+/// A gap in the losses is a cliff if it is so many times the range of those under it, of which there are at least so many.
+const CLIFF: f64 = 30.0;
+const FEWEST_TAME: usize = 4;
+/// In widths of the region: inputs that are nearer do not explain a cliff.
+const SIMILAR_INPUTS: f64 = 0.25;
+
 /// One or more simulator calls at about the same site.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Point {
@@ -89,6 +95,31 @@ impl Region {
 /// which would spoil the fit where it matters.
 pub fn forget_remote(points: &mut Vec<Point>, region: &Region) {
     points.retain(|point| region.remoteness(point) < FORGOTTEN_BEYOND);
+}
+
+/// Removes the points whose losses lie beyond a cliff, as a penalty's do. No smooth process could follow both sides.
+pub fn take_wild(points: &mut Vec<Point>, region: &Region) -> Vec<Point> {
+    let mut losses: Vec<OutputSummary> = points.iter().map(|point| point.outputs[0]).collect();
+    sort_by_number(&mut losses, |loss| loss.mean);
+    let is_edge = |&last: &usize| {
+        let range = losses[last].mean - losses[0].mean + losses[last].variance.sqrt();
+        range > 0.0 && losses[last + 1].mean - losses[last].mean > CLIFF * range
+    };
+    let fewest = FEWEST_TAME.max(points.len() / 3);
+    let Some(edge) = (fewest - 1..losses.len().saturating_sub(1)).find(is_edge) else {
+        return Vec::new();
+    };
+    let is_tame = |point: &Point| point.outputs[0].mean <= losses[edge].mean;
+    let tame: Vec<Vec<f64>> =
+        points.iter().filter(|point| is_tame(point)).map(|point| point.lambda.clone()).collect();
+    let is_wild = |point: &mut Point| {
+        let is_similar = |other: &Vec<f64>| {
+            let mut gaps = point.lambda.iter().zip(other).zip(&region.lambda);
+            gaps.all(|((own, other), range)| (own - other).abs() < SIMILAR_INPUTS * range.width())
+        };
+        !is_tame(point) && tame.iter().any(is_similar)
+    };
+    points.extract_if(.., is_wild).collect()
 }
 
 /// Pools the nearest pairs until at most `capacity` points are left. Outside the region, pairs count as nearer.

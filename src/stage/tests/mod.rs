@@ -2,6 +2,7 @@ mod choices;
 mod everyday;
 mod insight;
 mod on_paths;
+mod own_simulator;
 
 use serde_json::{Value, json};
 

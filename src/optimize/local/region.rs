@@ -1,0 +1,71 @@
+//! The trust region: a box around the best decision so far, in which the local models are believed.
+
+use serde::{Deserialize, Serialize};
+
+use crate::domain::{Axis, Space, VariableKind};
+
+/// In box widths: how far a move of all variables by their first radii goes, and the largest radius.
+const FIRST: f64 = 0.25;
+const MOST: f64 = 0.4;
+/// The least radius, as a share of a variable's size. A region that has shrunk further could not follow the inputs.
+const LEAST: f64 = 0.005;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Region {
+    pub center: Vec<f64>,
+    /// For each variable, in its own units.
+    pub radii: Vec<f64>,
+}
+
+fn allowed(axis: &Axis, center: f64, radius: f64) -> f64 {
+    let (width, radius) = (axis.width(), radius.min(MOST * axis.width()));
+    match axis.kind {
+        VariableKind::Real if width > 0.0 => {
+            radius.max(LEAST * center.abs().clamp(1e-3 * width, width))
+        }
+        VariableKind::Integer => radius.max(1.0),
+        VariableKind::Real | VariableKind::Choice => 1.0,
+    }
+}
+
+impl Region {
+    pub fn new(space: &Space, center: Vec<f64>) -> Self {
+        let mut region = Self { center, radii: space.axes.iter().map(Axis::width).collect() };
+        region.resize(space, |_| FIRST / (space.dimension() as f64).sqrt());
+        region
+    }
+
+    /// The same in today's space, and at least this share of a new one's size.
+    pub fn reopened(&self, space: &Space, share: f64) -> Option<Self> {
+        let mut region = Self::new(space, space.nearest(&self.center)?);
+        let first = region.radii.clone();
+        region.resize(space, |variable| share.min(1.0).max(self.radii[variable] / first[variable]));
+        Some(region)
+    }
+
+    pub fn resize(&mut self, space: &Space, factor: impl Fn(usize) -> f64) {
+        for (variable, (radius, axis)) in self.radii.iter_mut().zip(&space.axes).enumerate() {
+            *radius = allowed(axis, self.center[variable], *radius * factor(variable));
+        }
+    }
+
+    /// The radius of each feature.
+    pub fn scales(&self, space: &Space) -> Vec<f64> {
+        let spread =
+            |(axis, radius): (&Axis, &f64)| std::iter::repeat_n(*radius, axis.feature_count());
+        space.axes.iter().zip(&self.radii).flat_map(spread).collect()
+    }
+
+    /// The decisions within so many radii.
+    pub fn bounds(&self, space: &Space, reach: f64) -> Space {
+        space.around(&self.center, |variable| reach * self.radii[variable])
+    }
+
+    /// For each variable, how many radii a decision is from the centre.
+    pub fn offsets<'a>(&'a self, x: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
+        x.iter()
+            .zip(&self.center)
+            .zip(&self.radii)
+            .map(|((x, center), radius)| (x - center) / radius)
+    }
+}
