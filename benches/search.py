@@ -25,12 +25,22 @@ BUSY, SPELL = 1.5, 25
 
 
 @dataclass
-class Run:
-    """One entry for each stage."""
+class Setting:
+    stages: int
+    switching: bool = False
+    workers: int = 1
+    optimizer: str | None = None
+    binary: str | None = None
 
+
+@dataclass
+class Run:
+    """The lists have an entry for each stage."""
+
+    calls: int = 0
     excess: list[float] = field(default_factory=list)
     covered: list[bool] = field(default_factory=list)
-    warnings: list[list[str]] = field(default_factory=list)
+    unsettled: list[bool] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
 
 
@@ -55,7 +65,7 @@ def values(named: Json) -> Array:
     return np.array(list(named.values()), dtype=float)
 
 
-def run(problem: Problem, form: str, seed: int, options: argparse.Namespace) -> Run:
+def run(problem: Problem, form: str, seed: int, options: Setting) -> Run:
     def simulate(job: Json) -> Array:
         rng, given = np.random.default_rng(job["seed"]), job["input"]
         if "paths" in given:
@@ -79,7 +89,7 @@ def run(problem: Problem, form: str, seed: int, options: argparse.Namespace) -> 
     regimes = [day // SPELL % 2 for day in range(HISTORY)]
     # Seven stages in each regime, and then the first again.
     coming = [(index // 7 + 1) % 2 for index in range(options.stages)]
-    with running_service() as service:
+    with running_service(options.binary) as service:
         service.call("PUT", PATH, spec)
         for index, regime in enumerate(coming):
             days = [*regimes, regime] if index == 0 else [regime]
@@ -92,8 +102,10 @@ def run(problem: Problem, form: str, seed: int, options: argparse.Namespace) -> 
             low, high = decision["objective"]["interval"]
             found.excess.append(100 * (cost / least_cost(problem, mixture) - 1))
             found.covered.append(low <= cost <= high)
-            found.warnings.append(decision["warnings"])
-            found.seconds.append(decision["timing"]["search_seconds"])
+            found.unsettled.append("not settled" in str(decision["warnings"]))
+            found.calls += decision["evaluations"]
+            timing = decision["timing"]
+            found.seconds.append(timing["inference_seconds"] + timing["search_seconds"])
     return found
 
 
@@ -101,10 +113,9 @@ def show(label: str, runs: list[Run], stages: list[int]) -> None:
     excess = np.array([run.excess for run in runs])
     covered = np.array([run.covered for run in runs])
     cells = (f"{excess[:, n - 1].mean():5.1f} ({excess[:, n - 1].max():5.1f})" for n in stages)
-    seconds = np.median([run.seconds[-3:] for run in runs])
     print(
         f"{label:<14}{'  '.join(cells)}  covered {covered[:, 0].mean():.2f} at first,"
-        f" {covered.mean():.2f} in all; {1e3 * seconds:.0f} ms",
+        f" {covered.mean():.2f} in all",
         flush=True,
     )
 
@@ -117,19 +128,22 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--seeds", type=int, nargs=2, default=[0, 1], metavar=("FROM", "TO"))
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--optimizer")
-    parser.add_argument("--switching", action="store_true", help="the regime changes every 7 stages")
+    parser.add_argument(
+        "--switching", action="store_true", help="the regime changes every 7 stages"
+    )
     return parser.parse_args()
 
 
-def main() -> list[Run]:
+def main() -> None:
     options = parse()
+    setting = Setting(options.stages, options.switching, options.workers, options.optimizer)
     stages = [1, 7, 8, 14, 15] if options.switching else [1, 3, options.stages]
     print(f"Percent over the optimum after the stages {stages}: the mean (the worst)")
     kinds = list(itertools.product([True, False], ["parameters", "paths"], range(*options.seeds)))
     with ProcessPoolExecutor(os.cpu_count()) as pool:
         started = {
             (name, size): [
-                pool.submit(run, Problem(name, size, whole), form, 4 * seed + index, options)
+                pool.submit(run, Problem(name, size, whole), form, 4 * seed + index, setting)
                 for index, (whole, form, seed) in enumerate(kinds)
             ]
             for name in options.problems
@@ -139,7 +153,12 @@ def main() -> list[Run]:
             show(f"{name} {size}", [future.result() for future in futures], stages)
     runs = [future.result() for futures in started.values() for future in futures]
     show("all", runs, stages)
-    return runs
+    excess = np.ravel([run.excess for run in runs])
+    warned = np.ravel([run.unsettled for run in runs])
+    for label, chosen in {"over 5%": excess > 5, "under 1%": excess < 1}.items():
+        print(
+            f"Of {chosen.sum()} stages {label}, {warned[chosen].sum()} say that they have not settled"
+        )
 
 
 if __name__ == "__main__":

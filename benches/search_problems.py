@@ -49,7 +49,7 @@ def shifts(own: Array, demands: Array, rng: np.random.Generator) -> Costs:
         for arrivals, staff in zip(calls, x, strict=True):
             waiting = np.maximum(waiting + arrivals - 5 * staff, 0)
             total += 4 * waiting
-        return total + 6 * waiting
+        return np.asarray(total + 6 * waiting)
 
     return costs
 
@@ -68,7 +68,7 @@ def shelves(own: Array, demands: Array, rng: np.random.Generator) -> Costs:
 
 def valley(own: Array, demands: Array, rng: np.random.Generator) -> Costs:
     """A narrow bowl that lies across the axes. Common random numbers do not cancel its noise."""
-    size, seed = own.shape[1], rng.integers(2**32)
+    size, seed = own.shape[1], int(rng.integers(2**32))
     turn = np.linalg.qr(np.random.default_rng(size).normal(size=(size, size)))[0]
     best = np.outer(demands / (50 * size), 4 + 14 * own[0])
 
@@ -99,7 +99,9 @@ def depots(own: Array, demands: Array, rng: np.random.Generator) -> Costs:
     def costs(x: Array) -> Array:
         short, left = np.maximum(wanted - x, 0), np.maximum(x - wanted, 0)
         borrowed = np.minimum(short, np.roll(left, 1, axis=1))
-        return np.asarray((1 + own[1]) @ x + borrowed.sum(1) + (short - borrowed) @ (5 + 4 * own[2]))
+        return np.asarray(
+            (1 + own[1]) @ x + borrowed.sum(1) + (short - borrowed) @ (5 + 4 * own[2])
+        )
 
     return costs
 

@@ -1,11 +1,14 @@
 """General optimizers, given a simulator with its true inputs and a number of replications."""
 
+import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import optuna
 from scipy.optimize import Bounds, minimize
+from simopt.directory import solver_directory
 
 from search_problems import Array
 
@@ -47,8 +50,6 @@ def cobyqa(task: Task) -> Array:
 
 
 def tree_parzen(task: Task) -> Array:
-    import optuna
-
     def objective(trial: Any) -> float:
         box = enumerate(zip(task.lower, task.upper, strict=True))
         return task.loss(np.array([trial.suggest_float(str(n), *ends) for n, ends in box]))
@@ -58,6 +59,14 @@ def tree_parzen(task: Task) -> Array:
     study.enqueue_trial({str(n): value for n, value in enumerate(task.start)})
     study.optimize(objective, task.replications // task.batch)
     return np.array([study.best_params[str(n)] for n in range(len(task.start))])
+
+
+def astro_df(problem: Any, seed: int) -> Array:
+    """Takes one of SimOpt's problems, which holds its own budget."""
+    # The public function runs the first so many macroreplications, and this one a chosen one.
+    run_one = importlib.import_module("simopt.experiment.run_solver")._run_mrep
+    steps = run_one(solver_directory["ASTRODF"](), problem, seed)[0]
+    return np.array(steps["solution"].iloc[-1], dtype=float)
 
 
 RIVALS = {"COBYQA": cobyqa, "Optuna": tree_parzen}

@@ -6,7 +6,6 @@ solver has seen.
 """
 
 import argparse
-import importlib
 import logging
 import os
 from concurrent.futures import ProcessPoolExecutor
@@ -16,11 +15,11 @@ from typing import Any
 import numpy as np
 from mrg32k3a.mrg32k3a import MRG32k3a
 from simopt.base import Solution
-from simopt.directory import problem_directory, solver_directory
+from simopt.directory import problem_directory
 
 from search import PATH, Json, stage, values
 from search_problems import Array
-from search_rivals import RIVALS, Task
+from search_rivals import RIVALS, Task, astro_df
 from service import running_service
 
 STAGES, SCORED = 3, 400
@@ -84,21 +83,14 @@ def regimen(case: Case, optimizer: str | None) -> tuple[Array, int]:
     return values(decision["decision"]), 10 * calls
 
 
-def astro_df(case: Case, replications: int) -> Array:
-    problem = problem_directory[case.name](fixed_factors={"budget": replications})
-    # The public function runs the first so many macroreplications, and this one a chosen one.
-    run_one = importlib.import_module("simopt.experiment.run_solver")._run_mrep
-    steps = run_one(solver_directory["ASTRODF"](), problem, case.seed)[0]
-    return np.array(steps["solution"].iloc[-1], dtype=float)
-
-
 def scores(name: str, seed: int, options: argparse.Namespace) -> dict[str, float]:
     logging.disable(logging.WARNING)
     case = Case(name, seed)
     ours, replications = regimen(case, options.optimizer)
     answers = {"Regimen": ours}
     if not options.alone:
-        answers["ASTRO-DF"] = astro_df(case, replications)
+        problem = problem_directory[name](fixed_factors={"budget": replications})
+        answers["ASTRO-DF"] = astro_df(problem, seed)
         answers |= {rival: solve(case.task(replications)) for rival, solve in RIVALS.items()}
     return {solver: float(case.losses(x, 1, SCORED).mean()) for solver, x in answers.items()}
 

@@ -2,6 +2,7 @@
 
 use super::Recommendation;
 use crate::domain::{Space, VariableKind};
+use crate::math::interrupt;
 use crate::math::normal::ln_expected_gain;
 
 /// The other values of a choice that are looked at.
@@ -30,6 +31,7 @@ pub fn single_moves(bounds: &Space, center: &[f64]) -> Vec<(usize, Vec<f64>)> {
             _ => vec![axis.min, axis.max],
         };
         for coordinate in coordinates {
+            interrupt::check();
             let mut x = center.to_vec();
             x[variable] = coordinate;
             moves.extend(bounds.nearest(&x).filter(|x| x != center).map(|x| (variable, x)));
@@ -39,13 +41,15 @@ pub fn single_moves(bounds: &Space, center: &[f64]) -> Vec<(usize, Vec<f64>)> {
 }
 
 /// What a search may still gain: for each variable, the depth of the parabola through its two moves, with the doubt about its slope.
-pub fn open_gain(moves: &[Move]) -> f64 {
-    let of_variable = |own: &[Move]| match own {
-        [down, up] => {
+pub fn open_gain(space: &Space, moves: &[Move]) -> f64 {
+    let of_variable = |own: &[Move]| match (own, space.axes[own[0].variable].kind) {
+        ([down, up], kind @ (VariableKind::Real | VariableKind::Integer)) => {
             let doubt = 0.5 * (down.error.powi(2) + up.error.powi(2));
             let square = (0.5 * (up.rise - down.rise)).powi(2) + doubt;
             let curvature = (up.rise + down.rise).max(square.sqrt() / FURTHEST);
-            0.5 * square / curvature.max(f64::MIN_POSITIVE)
+            // A whole number may be half a step from the parabola's lowest point, and a move is about two steps.
+            let beyond_reach = if kind == VariableKind::Integer { curvature / 32.0 } else { 0.0 };
+            (0.5 * square / curvature.max(f64::MIN_POSITIVE) - beyond_reach).max(0.0)
         }
         _ => own.iter().map(|own| ln_expected_gain(-own.rise, own.error.max(1e-150)).exp()).sum(),
     };
@@ -69,7 +73,7 @@ impl Recommendation {
 
     /// Warns if much may still be gained after so many calls. The `spread` of their objectives stands in for one near 0.
     pub(super) fn note_progress(&mut self, gain: f64, calls: usize, spread: f64) {
-        let share = gain / self.appraisal.objective.mean.abs().max(spread);
+        let share = gain / self.appraisal.objective.mean.abs().max(spread).max(1e-50);
         if share > SETTLED {
             // What is left falls about as one over the calls.
             let more = ((calls as f64 * (share / SETTLED - 1.0).min(4.0)) as usize + 1)

@@ -24,7 +24,7 @@ pub struct Registration;
 
 impl Method for Registration {
     fn suits(&self, case: &Case, _: &Space) -> bool {
-        case.approach == Approach::Descent && case.is_cheap() && !case.has_choice()
+        case.approach == Approach::Descent && !case.has_choice()
     }
 
     fn check(&self, case: &Case, _: &Space, checks: &mut Checks) {

@@ -12,9 +12,6 @@ use crate::forecast::{InputSpec, Reach};
 use crate::math::random::Rng;
 use crate::math::stats::Interval;
 
-/// Beyond so many variables, a Gaussian process needs more calls than descent does.
-const MANY_VARIABLES: usize = 10;
-
 /// The kind of search that suits a simulator. The optimizers say which of them is of that kind.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Approach {
@@ -110,13 +107,8 @@ pub trait Simulator {
     }
 
     /// `has_budget` says whether the user has stated one.
-    fn approach(&self, input: &InputSpec, variables: usize, _has_budget: bool) -> Approach {
-        let runs_on_paths = self.drive(input) != Drive::Parameters;
-        if runs_on_paths && variables > MANY_VARIABLES {
-            Approach::Descent
-        } else {
-            Approach::Surrogate
-        }
+    fn approach(&self, _input: &InputSpec, _variables: usize, _has_budget: bool) -> Approach {
+        Approach::Surrogate
     }
 
     /// The replications in each call, as in the papers.

@@ -21,6 +21,7 @@ mod harness;
 mod idempotency;
 mod jobs;
 mod limits;
+mod many_variables;
 mod models;
 mod monitoring;
 mod observations;

@@ -45,7 +45,10 @@ pub fn hidden_shares(history: &History, rows_per_step: usize) -> Vec<f64> {
             .rev()
             .filter(|cell| cell.value.is_some())
             .take(RECENT_STEPS * rows_per_step);
-        Moments::of(recent.map(|cell| if cell.censored { 1.0 } else { 1.0 - cell.exposure })).mean
+        // A plain sum, so that two of twenty are exactly a tenth.
+        let hidden =
+            recent.clone().map(|cell| if cell.censored { 1.0 } else { 1.0 - cell.exposure });
+        hidden.sum::<f64>() / recent.count().max(1) as f64
     };
     history.columns().iter().map(share).collect()
 }

@@ -305,7 +305,11 @@ impl Optimizer for Search {
         recommendation.note_bounds(&moves);
         if self.context.spec.objective.constraints.is_empty() {
             let spread = robust_spread(points.iter().map(|point| point.outputs[0].mean));
-            recommendation.note_progress(open_gain(&moves), points.len(), spread);
+            recommendation.note_progress(
+                open_gain(&self.context.space, &moves),
+                points.len(),
+                spread,
+            );
         }
         recommendation.note_wild(self.wild);
         if models.iter().any(|model| model.process.needed_more_jitter()) {

@@ -80,7 +80,8 @@ fn overlap(u: &[f64], v: &[f64]) -> [f64; 3] {
                     sums[2][lane] += spline(u[lane], v[lane]);
                 }
             }
-            sums.map(|lanes| lanes.iter().sum())
+            let total = |lanes: [f64; LANES]| (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
+            [total(sums[0]), total(sums[1]), total(sums[2])]
         },
     )
 }
@@ -101,6 +102,10 @@ impl Site {
             block: None,
             age: 0.0,
         }
+    }
+
+    pub fn squared_distance(&self, other: &Self) -> f64 {
+        self.u.iter().zip(&other.u).map(|(u, v)| (u - v) * (u - v)).sum()
     }
 
     fn distance(&self, other: &Self, product: f64) -> f64 {

@@ -7,6 +7,7 @@ use super::region::Region;
 use super::sample::{Neighbour, Sample, find_bad};
 use super::scenario::Scenario;
 use crate::domain::Space;
+use crate::math::interrupt;
 use crate::math::order::sort_by_number;
 use crate::math::simd::{add_scaled, dot};
 use crate::math::stats::{Moments, argmin};
@@ -16,7 +17,7 @@ use crate::optimize::{Task, tail_weights};
 
 /// The calls of one model. A fit costs their cube.
 const CALLS_PER_FEATURE: usize = 10;
-const CALLS: [usize; 2] = [150, 500];
+const CALLS: [usize; 2] = [120, 500];
 
 pub struct Landscape {
     /// The region at the fit, in which sites are located.
@@ -157,8 +158,7 @@ impl Landscape {
         let site = self.site(x);
         // Where the edge lies between a good call and a bad one is not known, so the bad one reaches further.
         let remoteness = |(other, is_bad): &(Site, bool)| {
-            (site.square + other.square - 2.0 * dot(&site.u, &other.u)).max(0.0)
-                * if *is_bad { 0.5 } else { 1.0 }
+            site.squared_distance(other) * if *is_bad { 0.75 } else { 1.0 }
         };
         self.hazards
             .get(argmin(self.hazards.iter().map(remoteness)))
@@ -195,6 +195,7 @@ impl Landscape {
 
     /// What counts of an output at a decision, and its gradient if that is asked for.
     pub fn mean(&self, output: usize, x: &[f64], with_gradient: bool) -> (f64, Vec<f64>) {
+        interrupt::check();
         let (site, mut value) = (self.site(x), 0.0);
         let mut gradient = vec![0.0; if with_gradient { self.scales.len() } else { 0 }];
         let tail = (output == 0 && self.risk != Risk::default()).then(|| self.shares(0, x));

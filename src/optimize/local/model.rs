@@ -15,7 +15,7 @@ use crate::surrogate::Factor;
 /// The degrees of freedom that a weight's guess counts for.
 const GUESS_WEIGHT: f64 = 0.4;
 /// The updates of one fit take about so many steps of arithmetic.
-const EFFORT: usize = 20_000_000;
+const EFFORT: usize = 4_000_000;
 const MOST_UPDATES: usize = 8;
 
 pub struct Model {
@@ -58,7 +58,12 @@ impl Posterior {
 }
 
 fn weighted(theta: &Terms, terms: &Terms) -> f64 {
-    theta.iter().zip(terms).map(|(theta, term)| theta * term).sum()
+    // Several sums, as one would wait for each addition.
+    let mut sums = [0.0; 4];
+    for term in 0..COUNT {
+        sums[term % 4] += theta[term] * terms[term];
+    }
+    (sums[0] + sums[1]) + (sums[2] + sums[3])
 }
 
 fn add_own_errors(terms: &mut Terms, site: &Site, excess: f64) {

@@ -13,7 +13,7 @@ use super::region::Region;
 use crate::domain::{Space, VariableKind};
 use crate::math::random::{Rng, uniform};
 use crate::math::stats::argmin;
-use crate::math::symmetric;
+use crate::math::{interrupt, symmetric};
 use crate::optimize::profile::single_moves;
 
 /// Those that move several variables.
@@ -30,6 +30,7 @@ pub fn random_pair(
     size: f64,
     rng: &mut Rng,
 ) -> Vec<Vec<f64>> {
+    interrupt::check();
     let mut pair = [region.center.clone(), region.center.clone()];
     let sure = rng.random_range(0..space.dimension());
     for (variable, axis) in space.axes.iter().enumerate() {
@@ -116,7 +117,10 @@ impl Candidates {
             .collect();
         let mut decisions = random(space, region, CANDIDATES, rng);
         decisions.extend(moves(1.0));
-        decisions.retain(|x| !landscape.is_barred(x));
+        // Around a centre that is barred itself, only calls can find the way out.
+        if !landscape.is_barred(&region.center) {
+            decisions.retain(|x| !landscape.is_barred(x));
+        }
         Self { targets, decisions }
     }
 

@@ -7,8 +7,10 @@ use super::memory::Call;
 use crate::math::stats::{Moments, quantile};
 
 /// In usual differences within a block: where a loss is wild, as beyond a penalty's cliff, and what it is then taken for.
-const WILD: f64 = 60.0;
+const WILD: f64 = 100.0;
 const BAD: f64 = 4.0;
+/// The quantile that is taken for usual. It is a low one, so that half of the calls may be wild.
+const USUAL: f64 = 0.35;
 
 /// A call near the centre.
 pub struct Neighbour<'a> {
@@ -44,22 +46,31 @@ fn blocks<'a>(calls: impl Iterator<Item = &'a Call>, output: usize) -> BTreeMap<
     blocks
 }
 
-/// The usual rise of a value over the least of its block. It is taken from the lower ones, so that half may be wild.
+/// The usual rise of a value over the least of its block.
 fn usual_rise(blocks: &BTreeMap<u32, Vec<f64>>) -> Option<f64> {
     let rises = blocks.values().flat_map(|values| values.iter().map(|value| value - values[0]));
     let mut rises: Vec<f64> = rises.filter(|rise| *rise > 0.0).collect();
-    (!rises.is_empty()).then(|| quantile(&mut rises, 0.35))
+    (!rises.is_empty()).then(|| quantile(&mut rises, USUAL))
 }
 
-/// Which of the neighbours failed, or have a wild loss.
+/// Which of the neighbours failed, or have a wild loss: one that is far above the least of its block, for how near the two calls are.
 pub fn find_bad(neighbours: &[Neighbour]) -> Vec<bool> {
     let blocks = blocks(neighbours.iter().map(|neighbour| neighbour.call), 0);
-    let usual_square =
-        median(neighbours.iter().map(|neighbour| neighbour.site.square)).unwrap_or(0.0);
+    let is_least = |own: &&Neighbour| {
+        own.call.outputs.first().is_some_and(|loss| loss.mean == blocks[&own.call.seed][0])
+    };
+    let best: BTreeMap<u32, &Site> =
+        neighbours.iter().filter(is_least).map(|own| (own.call.seed, &own.site)).collect();
+    let square = |own: &Neighbour| {
+        best.get(&own.call.seed).map_or(0.0, |best| own.site.squared_distance(best))
+    };
+    let mut squares: Vec<f64> =
+        neighbours.iter().map(square).filter(|square| *square > 0.0).collect();
+    let usual_square = if squares.is_empty() { 1.0 } else { quantile(&mut squares, USUAL) };
     let limit = WILD * usual_rise(&blocks).unwrap_or(0.0);
-    let is_bad = |Neighbour { call, site, .. }: &Neighbour| {
-        let growth = (site.square / usual_square.max(1.0)).max(1.0);
-        call.outputs.first().is_none_or(|loss| loss.mean - blocks[&call.seed][0] > limit * growth)
+    let is_bad = |own: &Neighbour| {
+        let limit = limit * (square(own) / usual_square).max(1.0);
+        own.call.outputs.first().is_none_or(|loss| loss.mean - blocks[&own.call.seed][0] > limit)
     };
     neighbours.iter().map(is_bad).collect()
 }

@@ -76,7 +76,7 @@ impl Search {
         let round_size = ROUND.max(budget.evaluations / MOST_ROUNDS);
         let confirming =
             (2 * (budget.evaluations / 10).clamp(1, 10)).min(budget.evaluations.div_ceil(3));
-        let decisions = look_around(&task.space, &home.region, round_size, &mut task.rng);
+        let decisions = look_around(&task.space, &home.region, ROUND, &mut task.rng);
         let under = |&scenario: &usize| {
             let member = scenarios[scenario].member_at(0.5);
             decisions.iter().map(move |x| Probe { decision: x.clone(), scenario, member })
@@ -113,6 +113,8 @@ impl Search {
 
     /// Fits the results so far, judges the last step by them, and takes the next. Gives the fit, and each output's price.
     fn advance(&mut self) -> Option<(Landscape, Vec<f64>)> {
+        let (Task { memory, stage, .. }, scenarios) = (&mut self.task, &self.scenarios);
+        memory.local.prune(*stage, |call| Scenario::of(scenarios, &call.context).is_some());
         let landscape = self.fit()?;
         let (Task { space, memory, .. }, merit) = (&self.task, Merit::new(&self.task, &landscape));
         let region = &mut self.home.region;
@@ -179,6 +181,12 @@ impl Search {
                 }
                 Strategy::TrustRegion | Strategy::ResponseSurface => decisions,
             };
+            // A model that gets few calls cannot see how wrong it is, so the less it has had lately, the more its gain counts.
+            let latest = memory.local.calls.iter().rev().take(12 * ROUND);
+            let had = latest
+                .filter(|call| Scenario::of(&self.scenarios, &call.context) == Some(index))
+                .count();
+            let gain = gain / (had as f64 + 4.0).powi(3);
             (decisions, if landscape.parts[index].weight == 0.0 { f64::INFINITY } else { gain })
         };
         let mut rounds: Vec<_> = self.scenarios.iter().enumerate().map(of_scenario).collect();
@@ -313,7 +321,7 @@ impl Optimizer for Search {
             .ok_or(UNMODELLED)?;
         let recommendation = findings.recommend(&merit, decision.clone(), &self.home.region);
 
-        let Self { task: Task { mut memory, stage, .. }, mut home, scenarios, .. } = *self;
+        let Self { task: Task { mut memory, .. }, mut home, .. } = *self;
         // The search may go on from a better centre than it has evidence to serve.
         if landscape.is_barred(&home.region.center)
             || merit.at(&decision) < merit.at(&home.region.center)
@@ -323,7 +331,6 @@ impl Optimizer for Search {
         home.weights = landscape.weights_in(&home.region);
         memory.best = Some(decision);
         memory.local.settle(home);
-        memory.local.prune(stage, |call| Scenario::of(&scenarios, &call.context).is_some());
         Ok((recommendation, memory))
     }
 }

@@ -26,7 +26,8 @@ fn each_term_is_a_covariance_and_its_gradient_equals_finite_differences() {
         let entry = |a: usize, b: usize| {
             site(a).terms(&site(b), between_inputs(&offsets[a], &offsets[b]))[term]
         };
-        let shifted: DMatrix<f64> = DMatrix::from_fn(30, 30, entry) + DMatrix::identity(30, 30).scale(1e-8);
+        let shifted: DMatrix<f64> =
+            DMatrix::from_fn(30, 30, entry) + DMatrix::identity(30, 30).scale(1e-8);
         assert!(shifted.cholesky().is_some(), "term {term}");
 
         let theta: Terms = std::array::from_fn(|other| f64::from(other == term));

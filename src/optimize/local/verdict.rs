@@ -15,6 +15,8 @@ const EVIDENCE: f64 = 0.7;
 const PROOF: f64 = 2.5;
 /// In radii: the moves by which a served decision is checked.
 const CHECKED_REACH: f64 = 2.0;
+/// A heuristic: variables that move together gain about so many times what they do one by one.
+const TOGETHER: f64 = 2.5;
 
 /// All that a stage has found.
 pub struct Findings<'a> {
@@ -34,6 +36,10 @@ impl Findings<'_> {
         );
         let is_likely =
             merit.at(new) - merit.at(old) < -EVIDENCE * posterior.difference(0, 1).1.sqrt();
+        let is_likely = match [new, old].map(|x| self.landscape.is_barred(x)) {
+            [is_new_barred, is_old_barred] if is_new_barred != is_old_barred => is_old_barred,
+            _ => is_likely,
+        };
         // The trials tell of the mean loss alone.
         let paired = confirmation::paired_rise(self.trials, self.scenarios, [new, old]);
         match paired.filter(|_| self.task.spec.objective.is_plain()) {
@@ -49,16 +55,16 @@ impl Findings<'_> {
         challenger: &Vec<f64>,
         incumbent: Option<&Vec<f64>>,
     ) -> Option<Vec<f64>> {
-        let stands = |x: &&Vec<f64>| {
-            self.trials.iter().any(|trial| trial.decision == **x) && !self.landscape.is_barred(x)
-        };
+        let stands = |x: &&Vec<f64>| self.trials.iter().any(|trial| trial.decision == **x);
         match (Some(challenger).filter(stands), incumbent.filter(stands)) {
             (Some(new), Some(old)) => {
                 Some(if self.is_better(merit, new, old) { new } else { old }.clone())
             }
-            (Some(only), None) | (None, Some(only)) => Some(only.clone()),
+            (Some(only), None) | (None, Some(only)) if !self.landscape.is_barred(only) => {
+                Some(only.clone())
+            }
             // The trials failed, or the deadline came before them.
-            (None, None) => {
+            _ => {
                 let calls = self
                     .task
                     .memory
@@ -100,7 +106,9 @@ impl Findings<'_> {
         recommendation.note_bounds(&moves);
         let losses = memory.local.calls.iter().filter_map(|call| Some(call.outputs.first()?.mean));
         let calls = landscape.parts.iter().map(|part| part.models[0].calls()).sum();
-        recommendation.note_progress(open_gain(&moves), calls, robust_spread(losses));
+        // Until each variable could have been moved, the models know nothing of what they miss.
+        let gain = if calls < moves.len() { f64::MAX } else { TOGETHER * open_gain(space, &moves) };
+        recommendation.note_progress(gain, calls, robust_spread(losses));
         recommendation.note_wild(landscape.wild);
         recommendation
     }

@@ -161,6 +161,29 @@ fn a_regime_that_was_met_before_is_served_well_at_once() {
     );
 }
 
+/// Each regime's decision costs the other many times its own, which is steep and no cliff.
+#[test]
+fn a_decision_that_is_ruinous_in_another_regime_does_not_stall_the_search() {
+    let steep = |job: &Job| {
+        let mut outputs = shop(job)?;
+        let shorts = outputs["short"].clone();
+        let costs = outputs.get_mut(OBJECTIVE).unwrap().iter_mut().zip(shorts);
+        costs.for_each(|(cost, short)| *cost += 0.5 * (short - 20.0).max(0.0).powf(1.5));
+        Ok(outputs)
+    };
+    let input = json!({"input": {"series": ["y"], "family": "normal", "regimes": 2}});
+    let history: Vec<_> =
+        [10.0, 20.0, 10.0, 20.0].into_iter().flat_map(|mean| rows(mean, 80)).collect();
+    let (mut engine, _) =
+        run(engine_with(&spec(12, json!({"min": 0, "max": 60}), input), &history), 1..7, steep);
+    engine.observe(320, &rows(10.0, 1));
+    let (mut engine, calm) = run(engine, 7..12, steep);
+    assert!(excess(&calm, 10.0, Z_80) < 0.04, "{:?}", calm.decision);
+    engine.observe(321, &rows(20.0, 1));
+    let (_, back) = run(engine, 12..13, steep);
+    assert!(excess(&back, 20.0, Z_80) < 0.04, "{:?}", back.decision);
+}
+
 #[test]
 fn many_variables_keep_a_limit_on_an_output() {
     // Equal goods share the shortage equally, at this many sds above their means.
