@@ -89,23 +89,24 @@ def run(problem: Problem, form: str, seed: int, options: Setting) -> Run:
     regimes = [day // SPELL % 2 for day in range(HISTORY)]
     # Seven stages in each regime, and then the first again.
     coming = [(index // 7 + 1) % 2 for index in range(options.stages)]
+    decisions = []
     with running_service(options.binary) as service:
         service.call("PUT", PATH, spec)
         for index, regime in enumerate(coming):
             days = [*regimes, regime] if index == 0 else [regime]
             rows = [{"demand": int(rng.poisson(means[day]))} for day in days]
-            decision = stage(service, rows, simulate, options.workers)
-            mixture: Mixture = ((means[0], 1.0),)
-            if options.switching:
-                mixture = ((means[regime], 1 - 1 / SPELL), (means[1 - regime], 1 / SPELL))
-            cost = expected_cost(problem, mixture)(values(decision["decision"]))
-            low, high = decision["objective"]["interval"]
-            found.excess.append(100 * (cost / least_cost(problem, mixture) - 1))
-            found.covered.append(low <= cost <= high)
-            found.unsettled.append("not settled" in str(decision["warnings"]))
-            found.calls += decision["evaluations"]
-            timing = decision["timing"]
-            found.seconds.append(timing["inference_seconds"] + timing["search_seconds"])
+            decisions.append(stage(service, rows, simulate, options.workers))
+    for regime, decision in zip(coming, decisions, strict=True):
+        mixture: Mixture = ((means[0], 1.0),)
+        if options.switching:
+            mixture = ((means[regime], 1 - 1 / SPELL), (means[1 - regime], 1 / SPELL))
+        cost = expected_cost(problem, mixture)(values(decision["decision"]))
+        (low, high), timing = decision["objective"]["interval"], decision["timing"]
+        found.excess.append(100 * (cost / least_cost(problem, mixture) - 1))
+        found.covered.append(low <= cost <= high)
+        found.unsettled.append("not settled" in str(decision["warnings"]))
+        found.calls += decision["evaluations"]
+        found.seconds.append(timing["inference_seconds"] + timing["search_seconds"])
     return found
 
 
