@@ -1,5 +1,6 @@
 //! A whole spec. Each part has its own settings, defaults and checks; here they are put together.
 
+mod bounds;
 mod cost;
 mod decisions;
 mod released;

@@ -77,7 +77,7 @@ impl Landscape {
             let is_bad = find_bad(&neighbours);
             let model = |output: usize| {
                 let warm = warm.get(index).and_then(|weights| weights.get(output)).copied();
-                let sample = Sample::new(&neighbours, &is_bad, output);
+                let sample = Sample::new(&neighbours, &is_bad, output, spec.budget.replications);
                 Model::fit(&sample, &scenario.members, landscape.scales.len(), is_quadratic, warm)
             };
             let outputs = 0..spec.objective.modelled_outputs().count();
@@ -217,6 +217,12 @@ impl Landscape {
         }
         gradient.iter_mut().zip(&self.scales).for_each(|(slope, scale)| *slope /= scale);
         (value, if with_gradient { self.space.fold_features(&gradient) } else { gradient })
+    }
+
+    /// By how much the loss is known to exceed its mean, at a decision that has been simulated.
+    pub fn misfit(&self, x: &[f64]) -> f64 {
+        let site = self.site(x);
+        self.parts.iter().map(|part| part.weight * part.models[0].misfit(&site)).sum()
     }
 
     /// What moving each variable to an end of these bounds does to the sum of the outputs, each times its multiplier.

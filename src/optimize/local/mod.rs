@@ -21,6 +21,7 @@ mod scenario;
 mod search;
 mod step;
 mod verdict;
+mod weights;
 
 pub use memory::Memory;
 pub use method::Registration;

@@ -10,6 +10,7 @@ use super::kernel::Site;
 use super::landscape::{Landscape, within};
 use super::model::{Group, Posterior};
 use super::region::Region;
+use super::weights::own_error;
 use crate::domain::{Space, VariableKind};
 use crate::math::random::{Rng, uniform};
 use crate::math::stats::argmin;
@@ -47,7 +48,8 @@ pub fn random_pair(
             };
         }
     }
-    pair.iter().filter_map(|x| space.nearest(x)).collect()
+    let bounds = region.bounds(space, size);
+    pair.iter().filter_map(|x| bounds.nearest(x)).collect()
 }
 
 /// At least `count` of all kinds, as far as they are feasible.
@@ -153,7 +155,11 @@ impl Candidates {
             let posterior = model.posterior(&groups);
             let (of_center, of_calls) = (posterior.means[center], &posterior.means[center + 1..]);
             let error = |(site, mean): (&Site, &f64)| {
-                model.own_error(site, if output == 0 { (mean - of_center).abs() } else { 0.0 })
+                own_error(
+                    &model.weights,
+                    site,
+                    if output == 0 { (mean - of_center).abs() } else { 0.0 },
+                )
             };
             let errors = sites.iter().zip(of_calls).map(error).collect();
             // A scenario that is outside the tail may yet belong in it.

@@ -9,6 +9,9 @@ const FIRST: f64 = 0.25;
 const MOST: f64 = 0.4;
 /// The least radius, as a share of a variable's size. A region that has shrunk further could not follow the inputs.
 const LEAST: f64 = 0.005;
+/// The share of the way to a lower bound that one move may go, unless the bound is within this share of the width.
+const APPROACH: f64 = 0.75;
+const AT_HAND: f64 = 0.01;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Region {
@@ -56,9 +59,18 @@ impl Region {
         space.axes.iter().zip(&self.radii).flat_map(spread).collect()
     }
 
-    /// The decisions within so many radii.
+    /// The decisions within so many radii. Costs often soar as an amount nears 0, so its lower bound is approached in several steps.
     pub fn bounds(&self, space: &Space, reach: f64) -> Space {
-        space.around(&self.center, |variable| reach * self.radii[variable])
+        let mut bounds = space.around(&self.center, |variable| reach * self.radii[variable]);
+        for ((own, axis), center) in bounds.axes.iter_mut().zip(&space.axes).zip(&self.center) {
+            if axis.kind == VariableKind::Real
+                && axis.min >= 0.0
+                && center - axis.min > AT_HAND * axis.width()
+            {
+                own.min = own.min.max(center - APPROACH * (center - axis.min));
+            }
+        }
+        bounds
     }
 
     /// For each variable, how many radii a decision is from the centre.

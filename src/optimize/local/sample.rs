@@ -29,6 +29,8 @@ pub struct Sample<'a> {
     /// The usual square of a value's difference from the others of its block, and the usual variance that calls report.
     pub contrast: f64,
     pub noise: f64,
+    /// The most variance that chance can give a call.
+    pub most_noise: f64,
 }
 
 pub fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
@@ -76,7 +78,12 @@ pub fn find_bad(neighbours: &[Neighbour]) -> Vec<bool> {
 }
 
 impl<'a> Sample<'a> {
-    pub fn new(neighbours: &'a [Neighbour], is_bad: &[bool], output: usize) -> Self {
+    pub fn new(
+        neighbours: &'a [Neighbour],
+        is_bad: &[bool],
+        output: usize,
+        replications: usize,
+    ) -> Self {
         let good = || {
             neighbours.iter().zip(is_bad).filter(|(_, is_bad)| !**is_bad).map(|(own, _)| own.call)
         };
@@ -85,8 +92,11 @@ impl<'a> Sample<'a> {
         let noise = median(good().map(|call| call.outputs[output].variance)).unwrap_or(0.0);
         let least = (1e-9 * all.mean.abs()).max(1e-100);
         let rise = usual_rise(&blocks).unwrap_or(noise.sqrt()).max(least);
+        // Single replications show nothing of their noise.
+        let most_noise = if replications > 1 { 2.0 * noise } else { f64::INFINITY };
         let (sites, offsets, values, excesses) = Default::default();
-        let mut sample = Self { sites, offsets, values, excesses, contrast: rise * rise, noise };
+        let mut sample =
+            Self { sites, offsets, values, excesses, contrast: rise * rise, noise, most_noise };
         for (Neighbour { call, site, offset }, is_bad) in neighbours.iter().zip(is_bad) {
             let Some(block) = blocks.get(&call.seed) else { continue };
             let value = match (is_bad, output) {

@@ -12,7 +12,7 @@ use super::memory::{Call, Home};
 use super::opening::{Opening, look_around};
 use super::probes::{self, Candidates, Plan};
 use super::scenario::{Scenario, stratified_paths};
-use super::step::{GROWTH, Merit, Step, is_drowned};
+use super::step::{GROWTH, Merit, Step};
 use super::verdict::Findings;
 use crate::math::random::stream;
 use crate::math::stats::argmin;
@@ -120,9 +120,9 @@ impl Search {
         let region = &mut self.home.region;
         let growth = match &self.step {
             _ if memory.local.is_flat(ROUND / 2) => 2.0,
-            Some(step) if !is_drowned(&landscape, space, region) => step.growth(&merit),
+            Some(step) => step.growth(&merit, space),
             // A new stage has new inputs, too.
-            _ => GROWTH.max,
+            None => GROWTH.max,
         };
         region.resize(space, |_| growth);
         let step =

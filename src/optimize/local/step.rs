@@ -1,6 +1,5 @@
 //! Where the centre moves, and how the trust region follows.
 
-use super::kernel::NOISE;
 use super::landscape::Landscape;
 use super::probes::random_pair;
 use super::region::Region;
@@ -73,7 +72,7 @@ impl<'a> Merit<'a> {
     }
 
     pub fn at(&self, x: &[f64]) -> f64 {
-        self.landscape.mean(0, x, false).0 + self.penalty(x)
+        self.landscape.mean(0, x, false).0 + self.landscape.misfit(x) + self.penalty(x)
     }
 
     /// For each output, what a unit of it is worth in the loss. One that is far within its limits is worth nothing.
@@ -104,6 +103,17 @@ impl<'a> Merit<'a> {
         multipliers
     }
 
+    /// The best of a decision and its rivals, whose leads count only as far as they are sure.
+    fn surest(&self, first: &[f64], mut candidates: Vec<Vec<f64>>) -> Vec<f64> {
+        candidates.insert(0, first.to_vec());
+        let posterior = self.landscape.posterior(0, &candidates, &self.landscape.shares(0, first));
+        let cautious = |(index, x): (usize, &Vec<f64>)| match self.landscape.is_barred(x) {
+            true => f64::INFINITY,
+            false => self.at(x) + CAUTION * posterior.difference(index, 0).1.sqrt(),
+        };
+        candidates.swap_remove(argmin(candidates.iter().enumerate().map(cautious)))
+    }
+
     fn lowest_in(&self, bounds: &Space, start: &[f64]) -> Option<Vec<f64>> {
         let outputs = |output: usize, x: &[f64], with_gradient: bool| {
             self.landscape.mean(output, x, with_gradient)
@@ -114,54 +124,61 @@ impl<'a> Merit<'a> {
 }
 
 impl Step {
-    /// The best of the models' minima within several reaches, if it `descends`, and of the latest decisions that were simulated.
+    /// Goes to the best of the latest decisions that were simulated, and from there, if it `descends`, to the best of the models' minima
+    /// within several reaches.
     pub fn choose(task: &Task, merit: &Merit, region: &Region, descends: bool) -> Self {
-        let (landscape, center) = (merit.landscape, &region.center);
         let latest = task.memory.local.calls.iter().rev().take(LATEST).map(|call| &call.decision);
-        let mut tried: Vec<(f64, &Vec<f64>)> =
-            latest.filter(|x| task.space.contains(x)).map(|x| (merit.at(x), x)).collect();
-        sort_by_number(&mut tried, |(merit, _)| *merit);
-        let mut candidates = vec![center.clone()];
-        candidates.extend(tried.into_iter().take(JUMPS).map(|(_, x)| x.clone()));
-        let mut start = center.clone();
+        let mut tried: Vec<Vec<f64>> = latest.filter(|x| task.space.contains(x)).cloned().collect();
+        sort_by_number(&mut tried, |x| merit.at(x));
+        tried.truncate(JUMPS);
+        let from = merit.surest(&region.center, tried);
+        let region = Region { center: from.clone(), radii: region.radii.clone() };
+        let (mut start, mut candidates) = (from.clone(), Vec::new());
         for reach in REACHES.into_iter().filter(|_| descends) {
             start = merit.lowest_in(&region.bounds(&task.space, reach), &start).unwrap_or(start);
             let halfway: Vec<f64> =
-                start.iter().zip(center).map(|(to, from)| 0.5 * (from + to)).collect();
+                start.iter().zip(&from).map(|(to, from)| 0.5 * (from + to)).collect();
             candidates.extend(task.space.nearest(&halfway).into_iter().chain([start.clone()]));
         }
-        let posterior = landscape.posterior(0, &candidates, &landscape.shares(0, center));
-        let merits: Vec<f64> = candidates.iter().map(|x| merit.at(x)).collect();
-        let cautious = |(index, x): (usize, &Vec<f64>)| match landscape.is_barred(x) {
-            true => f64::INFINITY,
-            false => merits[index] + CAUTION * posterior.difference(index, 0).1.sqrt(),
-        };
-        let best = argmin(candidates.iter().enumerate().map(cautious));
-        let to = candidates.swap_remove(best);
-        let length = Moments::of(region.offsets(&to).map(|offset| offset * offset)).mean.sqrt();
-        Self { from: center.clone(), to, gain: merits[0] - merits[best], length }
+        let to = merit.surest(&from, candidates);
+        let squares = merit.landscape.region.offsets(&to).map(|offset| offset * offset);
+        Self {
+            length: Moments::of(squares).mean.sqrt(),
+            gain: merit.at(&from) - merit.at(&to),
+            from,
+            to,
+        }
     }
 
     /// The factor on the radii, now that the step's end has been simulated.
-    pub fn growth(&self, merit: &Merit) -> f64 {
-        let share = (merit.at(&self.from) - merit.at(&self.to)) / self.gain;
+    pub fn growth(&self, merit: &Merit, space: &Space) -> f64 {
+        let share = if self.gain > 0.0 {
+            (merit.at(&self.from) - merit.at(&self.to)) / self.gain
+        } else {
+            1.0
+        };
         let by_length = (self.length / USUAL_LENGTH).sqrt().clamp(GROWTH.min, GROWTH.max);
         match () {
-            () if self.gain > 0.0 && share < 0.1 => GROWTH.min,
-            () if self.gain > 0.0 && share < 0.5 => by_length.min(1.0),
+            () if merit.landscape.misfit(&self.to) > 3.0 * self.gain && share < 0.0 => {
+                GROWTH.min * GROWTH.min
+            }
+            () if is_drowned(merit.landscape, space) => GROWTH.max,
+            () if share < 0.1 => GROWTH.min,
+            () if share < 0.5 => by_length.min(1.0),
             () => by_length,
         }
     }
 }
 
 /// Whether the calls' own noise hides the curvature within the region, so that a smaller one would show nothing.
-pub fn is_drowned(landscape: &Landscape, space: &Space, region: &Region) -> bool {
+fn is_drowned(landscape: &Landscape, space: &Space) -> bool {
+    let region = &landscape.region;
     let loss = |x: &[f64]| landscape.mean(0, x, false).0;
     let mut rng = stream(&[0]);
     let probes = (0..4).flat_map(|_| random_pair(space, region, 1.0, 1.0, &mut rng));
     let center = loss(&region.center);
     let rise = Moments::of(probes.map(|x| (loss(&x) - center).abs())).mean;
     let noise: f64 =
-        landscape.parts.iter().map(|part| part.weight * part.models[0].weights[NOISE].sqrt()).sum();
+        landscape.parts.iter().map(|part| part.weight * part.models[0].noise.sqrt()).sum();
     rise < CLEAR * noise
 }

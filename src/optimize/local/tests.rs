@@ -69,6 +69,7 @@ fn a_model_sees_through_its_blocks_and_knows_its_own_error() {
         excesses,
         contrast: 4.0,
         noise: 1e4,
+        most_noise: 2e4,
     };
     let model = Model::fit(&sample, &members, 4, false, None).unwrap();
 

@@ -259,6 +259,16 @@ fn a_cliff_or_a_failure_beside_the_optimum_is_avoided() {
 }
 
 #[test]
+fn costs_that_soar_near_a_lower_bound_do_not_trap_the_search() {
+    let loss = |x: &[f64]| x.iter().map(|x| x + x.recip()).sum::<f64>();
+    for seed in 0..3 {
+        let spec = spec(12, json!({"min": 0.01, "max": 25, "start": 9}), json!({"seed": seed}));
+        let (_, result) = run(engine_with(&spec, &rows(10.0, 50)), 1..3, noiseless(loss));
+        assert!(loss(&values(&result)) < 1.05 * 24.0, "{:?}", result.decision);
+    }
+}
+
+#[test]
 fn a_plateau_is_left() {
     let loss = |x: &[f64]| x.iter().map(|x| (x - 2.0).powi(2)).sum::<f64>().min(40.0);
     let spec = spec(6, json!({"min": 0, "max": 10, "start": 9}), json!({}));
