@@ -22,6 +22,9 @@ pub struct Region {
 
 fn allowed(axis: &Axis, center: f64, radius: f64) -> f64 {
     let (width, radius) = (axis.width(), radius.min(MOST * axis.width()));
+    // An amount is probed in proportion to what is left of it.
+    let of_amount = 0.4 * (center - axis.min) + AT_HAND * width;
+    let radius = if axis.min >= 0.0 { radius.min(of_amount) } else { radius };
     match axis.kind {
         VariableKind::Real if width > 0.0 => {
             radius.max(LEAST * center.abs().clamp(1e-3 * width, width))
@@ -50,6 +53,11 @@ impl Region {
         for (variable, (radius, axis)) in self.radii.iter_mut().zip(&space.axes).enumerate() {
             *radius = allowed(axis, self.center[variable], *radius * factor(variable));
         }
+    }
+
+    pub fn move_to(&mut self, space: &Space, center: &[f64]) {
+        self.center = center.to_vec();
+        self.resize(space, |_| 1.0);
     }
 
     /// The radius of each feature.

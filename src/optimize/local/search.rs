@@ -127,7 +127,7 @@ impl Search {
         region.resize(space, |_| growth);
         let step =
             Step::choose(&self.task, &merit, region, self.strategy != Strategy::RandomSearch);
-        region.center.clone_from(&step.to);
+        region.move_to(space, &step.to);
         let prices = merit.prices(&region.center);
         (self.home.weights, self.step) = (landscape.weights_in(region), Some(step));
         Some((landscape, prices))

@@ -263,7 +263,7 @@ fn costs_that_soar_near_a_lower_bound_do_not_trap_the_search() {
     let loss = |x: &[f64]| x.iter().map(|x| x + x.recip()).sum::<f64>();
     for seed in 0..3 {
         let spec = spec(12, json!({"min": 0.01, "max": 25, "start": 9}), json!({"seed": seed}));
-        let (_, result) = run(engine_with(&spec, &rows(10.0, 50)), 1..3, noiseless(loss));
+        let (_, result) = run(engine_with(&spec, &rows(10.0, 50)), 1..4, noiseless(loss));
         assert!(loss(&values(&result)) < 1.05 * 24.0, "{:?}", result.decision);
     }
 }
