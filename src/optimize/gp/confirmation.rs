@@ -98,8 +98,10 @@ impl Confirmation {
     pub fn choose(&self, context: &Context, landscape: &Landscape, new: Vec<f64>) -> Vec<f64> {
         let Some(old) = &self.incumbent else { return new };
         let [own, other] = [&new, old].map(|x| context.space.features(x));
-        let keeps_limits =
-            || landscape.appraise(old).constraints.iter().all(|limit| limit.satisfied);
+        let keeps_limits = || {
+            context.spec.objective.constraints.is_empty()
+                || landscape.appraise(old).constraints.iter().all(|limit| limit.satisfied)
+        };
         let (mut rise, mut error) = landscape.rise(&own, &other);
         let misses = self.paired_misses(context, landscape, [&new, old]);
         if misses.count > 1 {

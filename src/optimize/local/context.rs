@@ -6,6 +6,7 @@ use crate::domain::Paths;
 use crate::forecast::{Component, Inputs};
 use crate::math::simd::dot;
 use crate::math::stats::Moments;
+use crate::simulate::Simulation;
 
 /// A change of a mean matters if it is large beside the sd, and beside this share of the mean.
 const SHARE_OF_MEAN: f64 = 0.1;
@@ -19,6 +20,10 @@ impl Context {
         Self(inputs.marginals.iter().map(|own| [own.mean(), own.sd()]).collect())
     }
 
+    pub fn of_stored(simulation: &Simulation) -> Self {
+        simulation.input.as_ref().map(Self::of_inputs).unwrap_or_default()
+    }
+
     pub fn of_mixture<'a>(components: impl Iterator<Item = &'a Component>) -> Self {
         Self::of_inputs(&Component::pooled(&components.collect::<Vec<_>>()))
     }
@@ -30,6 +35,11 @@ impl Context {
             [moments.mean, moments.sd()]
         };
         Self((0..paths.series).map(of_series).collect())
+    }
+
+    /// How many numbers it holds.
+    pub fn size(&self) -> usize {
+        2 * self.0.len()
     }
 
     /// z: its length is about 1 if every series has moved by as much as matters.

@@ -48,8 +48,7 @@ pub struct Home {
 impl Memory {
     /// Takes a stored call, of whose paths nothing is known.
     pub fn recall(&mut self, spec: &SearchSpec, simulation: &Simulation) {
-        let context = simulation.input.as_ref().map(Context::of_inputs).unwrap_or_default();
-        self.record(spec, simulation, context);
+        self.record(spec, simulation, Context::of_stored(simulation));
     }
 
     pub(super) fn record(&mut self, spec: &SearchSpec, simulation: &Simulation, context: Context) {
@@ -87,7 +86,7 @@ impl Memory {
     /// Drops the oldest calls, once there are too many. `is_current` says which are under inputs like today's.
     pub(super) fn prune(&mut self, stage: u64, is_current: impl Fn(&Call) -> bool) {
         let Some(last) = self.calls.last() else { return };
-        let size = last.decision.len() + last.context.offset_from(&last.context).len();
+        let size = last.decision.len() + last.context.size();
         let capacity = (MOST_NUMBERS / size).min(MOST_CALLS);
         if self.calls.len() > capacity {
             let pace = |call: &Call| if is_current(call) { 1.0 } else { SLOWER_AGEING };

@@ -7,7 +7,6 @@ use super::region::Region;
 use super::scenario::Scenario;
 use crate::domain::{Axis, Space, VariableKind};
 use crate::math::random::Rng;
-use crate::math::stats::argmin;
 use crate::optimize::Task;
 
 /// A belief that is further from every home is new.
@@ -57,7 +56,7 @@ impl Opening {
         let mut opened: Vec<usize> = (0..scenarios.len()).filter(is_unknown).collect();
         let unknown = opened.len();
         if unknown == 0 && distance > FAMILIAR {
-            opened.push(argmin(scenarios.iter().map(|scenario| -scenario.weight)));
+            opened.push(Scenario::likeliest(scenarios));
         }
         Self { home: Home { belief, region, weights }, unknown, scenarios: opened }
     }

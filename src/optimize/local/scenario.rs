@@ -80,6 +80,10 @@ impl Scenario {
         weights.into_iter().filter_map(of_regime).collect()
     }
 
+    pub fn likeliest(all: &[Self]) -> usize {
+        argmin(all.iter().map(|scenario| -scenario.weight))
+    }
+
     pub fn nearest(all: &[Self], context: &Context) -> usize {
         argmin(all.iter().map(|scenario| context.distance(&scenario.context)))
     }

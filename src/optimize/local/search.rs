@@ -154,10 +154,7 @@ impl Search {
         };
         let Some((landscape, prices)) = fitted else {
             // Nothing has succeeded yet.
-            return under(
-                argmin(self.scenarios.iter().map(|scenario| -scenario.weight)),
-                space.sobol(count, &mut rng),
-            );
+            return under(Scenario::likeliest(&self.scenarios), space.sobol(count, &mut rng));
         };
         let candidates = Candidates::new(&landscape, space, region, &mut rng);
         let of_scenario = |(index, scenario): (usize, &Scenario)| {
@@ -298,7 +295,7 @@ impl Optimizer for Search {
         let block = self.block_of(simulation.evaluation as usize);
         let context = match self.task.spec.path_length {
             Some(horizon) => self.paths(block, horizon).2.clone(),
-            None => simulation.input.as_ref().map(Context::of_inputs).unwrap_or_default(),
+            None => Context::of_stored(simulation),
         };
         let Task { spec, space, memory, .. } = &mut self.task;
         if let Some(outputs) = outputs.filter(|_| block >= FRESH_BLOCKS) {

@@ -40,9 +40,9 @@ pub struct Step {
 pub struct Merit<'a> {
     landscape: &'a Landscape,
     /// For each constrained output. They are drawn in, so that a decision within them keeps the stated ones.
-    pub limits: Vec<Limit>,
+    limits: Vec<Limit>,
     /// How much the loss changes across the region.
-    pub scale: f64,
+    scale: f64,
 }
 
 impl<'a> Merit<'a> {
