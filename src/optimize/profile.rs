@@ -71,6 +71,11 @@ impl Recommendation {
         }));
     }
 
+    pub(super) fn note_jitter(&mut self, was_needed: bool) {
+        let warning = "the Gaussian process was ill-conditioned, and was smoothed to factorise it";
+        self.warnings.extend(was_needed.then(|| warning.to_owned()));
+    }
+
     /// Warns if much may still be gained after so many calls. The `spread` of their objectives stands in for one near 0.
     pub(super) fn note_progress(&mut self, gain: f64, calls: usize, spread: f64) {
         let share = gain / self.appraisal.objective.mean.abs().max(spread).max(1e-50);

@@ -18,8 +18,10 @@ use crate::math::stats::Interval;
 
 /// A replication lasts this many periods, as in the papers, and then to the end of its order cycle.
 const PERIODS: usize = 1000;
-/// Ends a replication whose demand is too small to finish a cycle.
-const MAX_PERIODS: usize = 4 * PERIODS;
+/// And until so many periods have had demand: a slow mover's cost is mostly noise over fewer.
+const SALES: usize = 800;
+/// Ends a replication whose demand is too rare for that, or too small to finish a cycle.
+const MAX_PERIODS: usize = 20 * PERIODS;
 /// A year of days. The warm-up of a replication grows with it.
 const MAX_LEAD_TIME: usize = 365;
 
@@ -137,17 +139,20 @@ impl Inventory {
             position: policy.order_up_to,
             pipeline: vec![0.0; self.lead_time].into(),
         };
-        let mut run_cycles = |at_least: usize| {
+        let mut run_cycles = |periods: usize, mut sales: usize| {
             let mut tally = StockTally::default();
-            while tally.periods < at_least
-                || (stock.position >= policy.reorder_point && tally.periods < MAX_PERIODS)
+            while tally.periods < periods
+                || ((sales > 0 || stock.position >= policy.reorder_point)
+                    && tally.periods < MAX_PERIODS)
             {
-                self.period(&mut stock, policy, demand(), &mut tally);
+                let demand = demand();
+                sales = sales.saturating_sub(usize::from(demand > 0.0));
+                self.period(&mut stock, policy, demand, &mut tally);
             }
             tally
         };
-        run_cycles(2 * self.lead_time + 1);
-        run_cycles(PERIODS)
+        run_cycles(2 * self.lead_time + 1, 0);
+        run_cycles(PERIODS, SALES)
     }
 }
 

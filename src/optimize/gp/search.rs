@@ -312,12 +312,7 @@ impl Optimizer for Search {
             );
         }
         recommendation.note_wild(self.wild);
-        if models.iter().any(|model| model.process.needed_more_jitter()) {
-            recommendation.warnings.push(
-                "the Gaussian process was ill-conditioned, and was smoothed to factorise it"
-                    .to_owned(),
-            );
-        }
+        recommendation.note_jitter(models.iter().any(|model| model.process.needed_more_jitter()));
         self.memory.best = Some(recommendation.decision.clone());
         Ok((recommendation, self.memory))
     }

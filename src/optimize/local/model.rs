@@ -18,6 +18,7 @@ pub struct Model {
     pub weights: Terms,
     /// The part of every call's own error that is chance, as a variance.
     pub noise: f64,
+    pub needed_more_jitter: bool,
     sites: Vec<Site>,
     /// The mean of the values, and the prior variance of the level about it.
     mean: f64,
@@ -73,11 +74,12 @@ impl Model {
         let mut weights = warm.unwrap_or(guess);
         let least = if warm.is_some() { 1 } else { MOST_UPDATES / 2 };
         for _ in 0..(EFFORT / count.max(1).pow(3)).clamp(least, MOST_UPDATES) {
-            let (factor, alpha) = solve(&pairs, &weights, level_variance, &values)?;
+            let (factor, alpha, _) = solve(&pairs, &weights, level_variance, &values)?;
             let updated = update(&weights, &guess, &pairs, &factor, &alpha);
             weights = std::array::from_fn(|term| updated[term].min(most[term]));
         }
-        let (factor, coefficients) = solve(&pairs, &weights, level_variance, &values)?;
+        let (factor, coefficients, needed_more_jitter) =
+            solve(&pairs, &weights, level_variance, &values)?;
         let noise = weights[kernel::NOISE].min(sample.most_noise);
         let misfit = |((site, excess), alpha): ((&&Site, &f64), &f64)| {
             alpha * (own_error(&weights, site, *excess) - noise)
@@ -95,6 +97,7 @@ impl Model {
         Some(Self {
             weights,
             noise,
+            needed_more_jitter,
             misfits,
             sites,
             mean,

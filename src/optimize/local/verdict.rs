@@ -110,6 +110,8 @@ impl Findings<'_> {
         let gain = if calls < moves.len() { f64::MAX } else { TOGETHER * open_gain(space, &moves) };
         recommendation.note_progress(gain, calls, robust_spread(losses));
         recommendation.note_wild(landscape.wild);
+        let mut models = landscape.parts.iter().flat_map(|part| &part.models);
+        recommendation.note_jitter(models.any(|model| model.needed_more_jitter));
         recommendation
     }
 

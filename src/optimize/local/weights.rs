@@ -8,6 +8,8 @@ use crate::surrogate::Factor;
 
 /// The degrees of freedom that a weight's guess counts for.
 const GUESS_WEIGHT: f64 = 0.4;
+/// Shares of K's diagonal, which are added in turn until it has a factor.
+const JITTERS: [f64; 3] = [1e-12, 1e-9, 1e-6];
 
 pub fn weighted(theta: &Terms, terms: &Terms) -> f64 {
     // Several sums, as one would wait for each addition.
@@ -105,24 +107,24 @@ pub fn pairs(sample: &Sample) -> Vec<Terms> {
     pairs
 }
 
-/// K's factor, and α.
+/// K's factor, α, and whether K needed more than the least jitter.
 pub fn solve(
     pairs: &[Terms],
     theta: &Terms,
     level_variance: f64,
     values: &[f64],
-) -> Option<(Factor, Vec<f64>)> {
+) -> Option<(Factor, Vec<f64>, bool)> {
     interrupt::check();
     let mut packed: Vec<f64> =
         pairs.iter().map(|terms| level_variance + weighted(theta, terms)).collect();
-    let factor = [1e-12, 1e-9, 1e-6].into_iter().find_map(|jitter| {
+    let (factor, jitter) = JITTERS.into_iter().find_map(|jitter| {
         (0..values.len()).for_each(|row| packed[row * (row + 3) / 2] *= 1.0 + jitter);
-        Factor::of(&packed, values.len())
+        Some((Factor::of(&packed, values.len())?, jitter))
     })?;
     let mut coefficients = values.to_vec();
     factor.solve(&mut coefficients);
     factor.solve_transposed(&mut coefficients);
-    Some((factor, coefficients))
+    Some((factor, coefficients, jitter > JITTERS[0]))
 }
 
 pub fn update(

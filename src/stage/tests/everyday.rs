@@ -8,7 +8,6 @@ use serde_json::{Value, json};
 use crate::domain::{Cell, Observation, SpecialDay, time::Moment};
 use crate::forecast::Distribution;
 use crate::math::random::{Rng, standard_normal, stream};
-use crate::math::stats::quantile;
 use crate::spec::Spec;
 use crate::stage::{Decision, Engine, run_stage};
 
@@ -211,10 +210,7 @@ fn a_slow_mover_gets_a_small_stock() {
         )
     };
     assert_mostly(0.9..=4.0, "", |rng| decided(rng, "reorder_point"));
-    // The cost is flat in this one, and a first search leaves it rough.
-    let mut levels: Vec<f64> =
-        (0..5).map(|seed| decided(&mut stream(&[17, seed]), "order_up_to").0).collect();
-    assert!((5.0..9.0).contains(&quantile(&mut levels, 0.5)), "{levels:?}");
+    assert_mostly(5.0..=8.5, "", |rng| decided(rng, "order_up_to"));
 }
 
 #[test]
