@@ -27,7 +27,7 @@ pub fn play(trial: &Trial, baseline: Baseline) -> Result<Track> {
         Baseline::Fixed => best_fixed(trial),
         Baseline::Window => recent_window(trial),
         Baseline::Smoothing => seasonal_smoothing(trial),
-        Baseline::OneRegime => {
+        _ => {
             let mut document = serde_json::json!(trial.spec);
             document["input"]["regimes"] = 1.into();
             let spec = Spec::parse(&document).map_err(|errors| {

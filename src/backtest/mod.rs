@@ -5,6 +5,7 @@ mod baselines;
 mod page;
 mod regimen;
 mod report;
+mod rules;
 mod saving;
 mod smoothing;
 mod timeline;
@@ -23,6 +24,7 @@ use timeline::{Period, Timeline};
 use crate::domain::{Observation, SpecialDay};
 use crate::math::random::stream;
 use crate::simulate::Replay;
+use crate::simulate::replenishment::Tally;
 use crate::spec::Spec;
 
 /// A simpler way to decide.
@@ -32,11 +34,34 @@ pub enum Baseline {
     Fixed,
     Window,
     Smoothing,
+    MinMax,
+    Cover,
+    SafetyStock,
     OneRegime,
 }
 
 impl Baseline {
-    pub const ALL: [Self; 4] = [Self::Fixed, Self::Window, Self::Smoothing, Self::OneRegime];
+    pub const ALL: [Self; 7] = [
+        Self::Fixed,
+        Self::Window,
+        Self::Smoothing,
+        Self::MinMax,
+        Self::Cover,
+        Self::SafetyStock,
+        Self::OneRegime,
+    ];
+
+    /// Those that can decide for this spec.
+    pub fn suited_to(spec: &Spec) -> Vec<Self> {
+        let suits = |own: &Self| {
+            *own == Self::OneRegime || own.is_buyers_rule() == spec.replenishment().is_some()
+        };
+        Self::ALL.into_iter().filter(suits).collect()
+    }
+
+    fn is_buyers_rule(self) -> bool {
+        matches!(self, Self::MinMax | Self::Cover | Self::SafetyStock)
+    }
 
     /// Its name in options and in JSON, and what a reader is told.
     pub fn words(self) -> (&'static str, &'static str) {
@@ -44,6 +69,9 @@ impl Baseline {
             Self::Fixed => ("fixed", "best fixed decision in hindsight"),
             Self::Window => ("window", "recent window"),
             Self::Smoothing => ("smoothing", "seasonal smoothing"),
+            Self::MinMax => ("min_max", "min-max"),
+            Self::Cover => ("cover", "periods of cover"),
+            Self::SafetyStock => ("safety_stock", "normal safety stock"),
             Self::OneRegime => ("one_regime", "one regime"),
         }
     }
@@ -77,28 +105,38 @@ struct Trial<'a> {
     spec: &'a Spec,
     replay: &'a dyn Replay,
     timeline: Timeline,
+    /// For each period, whether an order can be placed in it. All can, unless the simulator says otherwise.
+    may_order: Vec<bool>,
     options: &'a Options,
     progress: Progress<'a>,
     steps_done: AtomicUsize,
 }
 
 /// One method's decision and cost in each period.
+#[derive(Default)]
 struct Track {
     decisions: Vec<Vec<f64>>,
     costs: Vec<f64>,
+    /// Under `replenishment`.
+    stock: Vec<Tally>,
 }
 
 impl Trial<'_> {
     /// Plays the periods in order. `decide` is given each with the stock at its start.
     fn play(&self, mut decide: impl FnMut(&Period, &[f64]) -> Result<Vec<f64>>) -> Result<Track> {
         let mut stock = self.replay.opening_stock(&self.timeline.opening_means);
-        let mut track = Track { decisions: Vec::new(), costs: Vec::new() };
-        for period in &self.timeline.periods {
-            let decision = decide(period, &stock)?;
+        let mut track = Track::default();
+        for (period, may_order) in self.timeline.periods.iter().zip(&self.may_order) {
+            let mut decision = decide(period, &stock)?;
+            if !may_order {
+                decision.fill(0.0);
+            }
             // Every method meets the same random numbers.
             let mut rng = stream(&[self.spec.seed, period.first as u64]);
             let numbers = self.spec.decision_numbers(&decision);
-            track.costs.push(self.replay.realise(&numbers, &mut stock, &period.values, &mut rng));
+            let realised = self.replay.realise(&numbers, &mut stock, &period.values, &mut rng);
+            track.costs.push(realised.cost);
+            track.stock.extend(realised.stock);
             track.decisions.push(decision);
         }
         self.replay.settle(&mut track.costs);
@@ -121,7 +159,7 @@ pub fn run(
 ) -> Result<Report> {
     let replay = spec.simulator.get().replay().ok_or_else(|| {
         BacktestError::Refused(
-            "this simulator cannot score a decision on recorded data; a backtest takes `newsvendor`, \
+            "this simulator cannot score a decision on recorded data; a backtest takes `replenishment`, `newsvendor`, \
              `inventory_ss`, `production`, `portfolio` or `bike_rack`"
                 .into(),
         )
@@ -131,19 +169,33 @@ pub fn run(
     }
     let timeline = Timeline::new(spec, &spec.modelled(rows.to_vec()), options.start)
         .map_err(BacktestError::Refused)?;
-    let trial =
-        Trial { spec, replay, timeline, options, progress, steps_done: AtomicUsize::new(0) };
+    let suited = Baseline::suited_to(spec);
+    if let Some(other) = options.baselines.iter().find(|own| !suited.contains(own)) {
+        let names: Vec<_> = suited.iter().map(|own| own.words().0).collect();
+        let (name, names) = (other.words().0, names.join(", "));
+        return Err(BacktestError::Refused(format!(
+            "the baseline `{name}` does not suit this simulator, which takes {names}"
+        )));
+    }
+    let may_order =
+        timeline.order_periods(spec, timeline.periods.iter().map(|period| period.first));
+    let steps_done = AtomicUsize::new(0);
+    let trial = Trial { spec, replay, timeline, may_order, options, progress, steps_done };
+    // A buyer's rule may be set by what Regimen has delivered, and takes no time.
+    let play = |baseline: &Baseline| {
+        (!baseline.is_buyers_rule()).then(|| baselines::play(&trial, *baseline)).transpose()
+    };
     let (ours, others) = rayon::join(
         || regimen::play(&trial, spec),
-        || {
-            options
-                .baselines
-                .par_iter()
-                .map(|baseline| baselines::play(&trial, *baseline))
-                .collect::<Result<Vec<_>>>()
-        },
+        || options.baselines.par_iter().map(play).collect::<Result<Vec<_>>>(),
     );
-    Ok(Report::new(&trial, ours?, &others?))
+    let ours = ours?;
+    let complete = |(track, rule): (Option<Track>, &Baseline)| {
+        track.map_or_else(|| rules::play(&trial, *rule, &ours.track), Ok)
+    };
+    let others: Vec<Track> =
+        others?.into_iter().zip(&options.baselines).map(complete).collect::<Result<_>>()?;
+    Ok(Report::new(&trial, ours, &others))
 }
 
 #[cfg(test)]

@@ -70,6 +70,9 @@ impl Report {
             @for name in first.series.keys().take(MOST_PLOTS) { (plot(self.forecast_chart(name))) }
             h2 { "Decisions" }
             @for name in first.decision.keys().take(MOST_PLOTS) { (plot(self.decision_chart(name))) }
+            @if self.service.is_some() {
+                (plot(chart("Stock at the end of each period".into(), "stock", vec![self.line("Regimen", |period| period.stock.unwrap_or(0.0))])))
+            }
             @if first.series.len() > MOST_PLOTS { p { "Only the first " (MOST_PLOTS) " are plotted; the JSON has all." } }
         }
     }

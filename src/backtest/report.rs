@@ -14,6 +14,7 @@ use crate::forecast::CHECKED_LEVELS;
 use crate::math::random::stream;
 use crate::math::stats::Moments;
 use crate::optimize::Risk;
+use crate::simulate::replenishment::Tally;
 
 #[derive(Serialize)]
 pub struct Report {
@@ -23,6 +24,8 @@ pub struct Report {
     pub censored: usize,
     /// The mean per period.
     pub cost: f64,
+    #[serde(flatten)]
+    pub service: Option<Service>,
     pub baselines: Vec<Comparison>,
     pub calibration: Vec<Calibration>,
     pub warnings: Vec<String>,
@@ -33,7 +36,36 @@ pub struct Report {
 pub struct Comparison {
     pub name: Baseline,
     pub cost: f64,
+    #[serde(flatten)]
+    pub service: Option<Service>,
     pub saving: Saving,
+}
+
+/// Under `replenishment`. Stock and waste are means per period.
+#[derive(Clone, Copy, Serialize)]
+pub struct Service {
+    pub fill_rate: f64,
+    pub mean_stock: f64,
+    pub waste: f64,
+}
+
+impl Service {
+    fn of(track: &Track) -> Option<Self> {
+        let (sum, periods) = (track.stock.iter().copied().sum::<Tally>(), track.stock.len() as f64);
+        (periods > 0.0).then(|| Self {
+            fill_rate: sum.fill_rate(),
+            mean_stock: sum.held / periods,
+            waste: sum.wasted / periods,
+        })
+    }
+
+    fn cells(self) -> [String; 3] {
+        [
+            format!("{:.1}%", 100.0 * self.fill_rate),
+            format_number(self.mean_stock, 3),
+            format_number(self.waste, 3),
+        ]
+    }
 }
 
 /// The baseline's cost less ours, per period.
@@ -61,6 +93,9 @@ pub struct PeriodReport {
     pub at: Option<String>,
     pub decision: Map<String, Value>,
     pub cost: f64,
+    /// Under `replenishment`: at the end of the period, less backorders.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stock: Option<f64>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub censored: bool,
     pub series: BTreeMap<String, Forecast>,
@@ -89,7 +124,12 @@ impl Report {
             let (cost, mean) = (mean(&other.costs), mean(&savings));
             let interval = saving::interval(&savings, &mut stream(&[spec.seed]));
             let share = (!is_gain && cost > 0.0).then(|| mean / cost);
-            Comparison { name, cost, saving: Saving { mean, interval, level: LEVEL, share } }
+            Comparison {
+                name,
+                cost,
+                service: Service::of(other),
+                saving: Saving { mean, interval, level: LEVEL, share },
+            }
         };
         let periods: Vec<PeriodReport> = (timeline.periods.iter().zip(ours.forecasts).enumerate())
             .map(|(index, (period, forecasts))| {
@@ -103,6 +143,7 @@ impl Report {
                     at: timeline.rows[period.first].at.map(|at| zone.listed(at).shortest()),
                     decision,
                     cost,
+                    stock: track.stock.get(index).map(|tally| tally.held - tally.owed),
                     censored: period.censored,
                     series: spec.input.series.iter().cloned().zip(forecasts).collect(),
                     baselines: others().map(|(name, other)| (name, choice(other))).collect(),
@@ -130,6 +171,7 @@ impl Report {
                 "periods scored on a censored or partly seen value: {censored}; their shortages are understated, which \
                  favours methods that stock little, and they are left out of the check of the quantiles"
             )),
+            (spec.replenishment().is_some_and(|settings| settings.fill_rate.is_some()), "a shortage costs nothing here; each buyer's rule is set, in hindsight, to meet at least as much demand as Regimen did".to_owned()),
             (is_restrained, "the spec's risk measure and output constraints bind only Regimen and `one_regime`; the score is the mean cost".to_owned()),
         ];
         let warnings = (notes.into_iter().filter_map(|(applies, note)| applies.then_some(note)))
@@ -140,6 +182,7 @@ impl Report {
             skipped,
             censored,
             cost: mean(&track.costs),
+            service: Service::of(track),
             baselines: others().map(compare).collect(),
             calibration: CHECKED_LEVELS.into_iter().enumerate().filter_map(calibration).collect(),
             warnings,
@@ -154,9 +197,9 @@ impl Report {
     }
 
     /// The header, our row, and one for each baseline.
-    pub(super) fn table(&self) -> Vec<[String; 5]> {
+    pub(super) fn table(&self) -> Vec<Vec<String>> {
         let number = |value: f64| format_number(value, 4);
-        let row = |Comparison { name, cost, saving }: &Comparison| {
+        let row = |Comparison { name, cost, saving, .. }: &Comparison| {
             [
                 name.words().1.to_owned(),
                 number(*cost),
@@ -180,7 +223,19 @@ impl Report {
         let header = ["method", "cost per period", "Regimen saves", &interval, "Regimen is"]
             .map(str::to_owned);
         let ours = ["Regimen", &number(self.cost), "", "", ""].map(str::to_owned);
-        [header, ours].into_iter().chain(self.baselines.iter().map(row)).collect()
+        let titles = self.service.map(|_| ["fill rate", "mean stock", "waste"].map(str::to_owned));
+        let services =
+            [self.service].into_iter().chain(self.baselines.iter().map(|other| other.service));
+        let further = [titles].into_iter().chain(services.map(|own| own.map(Service::cells)));
+        let join = |(row, further): ([String; 5], Option<[String; 3]>)| {
+            [&row[..2], further.as_slice().as_flattened(), &row[2..]].concat()
+        };
+        [header, ours]
+            .into_iter()
+            .chain(self.baselines.iter().map(row))
+            .zip(further)
+            .map(join)
+            .collect()
     }
 }
 
@@ -205,12 +260,14 @@ impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         writeln!(out, "{}\n", self.headline())?;
         let table = self.table();
-        let [a, b, c, d] =
-            [0, 1, 2, 3].map(|column| table.iter().map(|row| row[column].len()).max().unwrap_or(0));
-        for [method, cost, saving, interval, verdict] in &table {
-            let line =
-                format!("{method:<a$}   {cost:>b$}   {saving:>c$}   {interval:>d$}   {verdict}");
-            writeln!(out, "{}", line.trim_end())?;
+        let last = table[0].len() - 1;
+        let aligned = |(column, cell): (usize, &String)| {
+            let width = table.iter().map(|row| row[column].len()).max().unwrap_or(0);
+            if column % last == 0 { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
+        };
+        for row in &table {
+            let cells: Vec<String> = row.iter().enumerate().map(aligned).collect();
+            writeln!(out, "{}", cells.join("   ").trim_end())?;
         }
         writeln!(out)?;
         self.calibration.iter().try_for_each(|check| writeln!(out, "{check}"))?;

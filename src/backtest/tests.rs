@@ -45,6 +45,13 @@ fn changing_future_rows_leaves_every_earlier_decision_as_it_was() {
     for (spec, length) in [
         (newsvendor(), 1),
         (spec(&["d"], inventory), 1),
+        (
+            spec(
+                &["d"],
+                json!({"kind": "replenishment", "holding_cost": 1, "shortage_cost": 9, "lead_time": 2}),
+            ),
+            1,
+        ),
         (spec(&["a", "b"], production), 1),
         (spec(&["a", "b"], json!({"kind": "portfolio"})), 1),
         (spec(&["returns", "pickups"], json!({"kind": "bike_rack", "capacity": 30})), 24),
@@ -54,7 +61,12 @@ fn changing_future_rows_leaves_every_earlier_decision_as_it_was() {
         let mut changed = original.clone();
         changed[start + 2 * length..].iter_mut().for_each(|row| row.cells[0] = Cell::of(60.0));
         let [before, after] = [original, changed].map(|rows| {
-            let report = backtest(&spec, &rows, start, &Baseline::ALL[1..]);
+            let report = backtest(
+                &spec,
+                &rows,
+                start,
+                &Baseline::suited_to(&spec)[usize::from(spec.replenishment().is_none())..],
+            );
             let known = |period: &report::PeriodReport| {
                 let others: Vec<_> =
                     period.baselines.values().map(|choice| &choice.decision).collect();
@@ -100,7 +112,8 @@ fn stock_and_orders_carry_over() {
     let spec = spec(&["d"], simulator);
     let replay = spec.simulator.get().replay().unwrap();
     let mut stock = replay.opening_stock(&[4.0]);
-    let mut play = |demand| replay.realise(&[10.0, 30.0], &mut stock, &[demand], &mut stream(&[0]));
+    let mut play =
+        |demand| replay.realise(&[10.0, 30.0], &mut stock, &[demand], &mut stream(&[0])).cost;
     // It opens with 8, and the 22 that are ordered at once come in the third period.
     assert_eq!(
         [5.0, 6.0, 12.0, 1.0].map(&mut play),
@@ -139,7 +152,8 @@ fn a_weekday_that_never_has_a_row_is_no_period() {
 #[test]
 fn the_progress_callback_can_cancel() {
     let stop = |done, _| if done < 2 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
-    let outcome = run(&newsvendor(), &rows(400, 1), &options(40, &Baseline::ALL), &stop);
+    let outcome =
+        run(&newsvendor(), &rows(400, 1), &options(40, &Baseline::suited_to(&newsvendor())), &stop);
     assert!(matches!(outcome, Err(BacktestError::Cancelled)));
 }
 

@@ -115,6 +115,19 @@ impl Timeline {
         Ok(Self { skipped: passed - periods.len(), rows, sent, periods, spacing, opening_means })
     }
 
+    /// Whether an order can be placed in each of these rows, which follow one another as periods.
+    pub fn order_periods(
+        &self,
+        spec: &Spec,
+        rows: impl ExactSizeIterator<Item = usize>,
+    ) -> Vec<bool> {
+        let count = rows.len();
+        let dates: Vec<i64> = rows.filter_map(|row| Some(self.rows[row].moment()?.local)).collect();
+        let stated =
+            spec.replenishment().and_then(|settings| settings.order_periods(&dates, count));
+        stated.unwrap_or_else(|| vec![true; count])
+    }
+
     /// All that may be looked at when deciding for this period.
     pub fn before(&self, period: &Period) -> &[Observation] {
         &self.rows[..period.first]

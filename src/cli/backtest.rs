@@ -64,9 +64,9 @@ pub fn run(options: &Options) -> Outcome {
         .special
         .as_ref()
         .map(|path| load(path, |body| read_special_days(path, options, body)));
-    let is_wanted = |baseline: &Baseline| {
-        options.baselines.iter().any(|name| name == "all" || name == baseline.words().0)
-    };
+    let is_named = |wanted: &str| options.baselines.iter().any(|name| name == wanted);
+    let suited = if is_named("all") { Baseline::suited_to(&spec) } else { Vec::new() };
+    let is_wanted = |baseline: &Baseline| suited.contains(baseline) || is_named(baseline.words().0);
     let plan = backtest::Options {
         start: options.start,
         baselines: Baseline::ALL.into_iter().filter(is_wanted).collect(),

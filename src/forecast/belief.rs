@@ -4,6 +4,7 @@ use crate::math::interrupt;
 use crate::math::order::sort_by_number;
 use std::sync::Arc;
 
+use super::data::Calendar;
 use super::family::{Distribution, Inputs};
 use crate::domain::{InputScale, Paths};
 use crate::math::random::{Rng, systematic};
@@ -76,12 +77,18 @@ pub struct Belief {
     pub(super) limits: Vec<Interval>,
     /// For the coming periods and each series in turn, the factor of a special day.
     pub(super) factors: Arc<[f64]>,
+    pub(super) calendar: Option<Arc<Calendar>>,
 }
 
 impl Belief {
     /// The weight of each component.
     pub fn weights(&self) -> Vec<f64> {
         self.components.iter().map(|component| component.weight).collect()
+    }
+
+    /// The local dates of so many coming periods; none unless the rows keep a cadence.
+    pub fn coming_dates(&self, count: usize) -> Vec<i64> {
+        self.calendar.iter().flat_map(|calendar| calendar.coming()).take(count).collect()
     }
 
     /// P(regime in the next period), by canonical label.
@@ -129,6 +136,7 @@ impl Belief {
             scenarios: self.scenarios.clone(),
             limits: self.limits.clone(),
             factors: self.factors.clone(),
+            calendar: self.calendar.clone(),
         }
     }
 

@@ -1,4 +1,4 @@
-//! Sorting by a number. The standard sort is large, and would be compiled anew for each comparison.
+//! Comparing numbers, and sorting by one. The standard sort is large, and would be compiled anew for each comparison.
 
 /// Each number's place, from 0, in ascending order. Equal ones keep their order.
 pub fn ranks(numbers: &[f64]) -> Vec<usize> {
@@ -19,6 +19,17 @@ pub fn sort_by_number<T>(items: &mut [T], number: impl Fn(&T) -> f64) {
             ranks.swap(place, target);
         }
     }
+}
+
+/// One instruction, where `f64::max` takes several to look for NaN.
+#[inline]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+#[inline]
+pub fn smaller(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
 }
 
 #[cfg(test)]

@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 use super::Estimate;
 use super::objective::OutputConstraint;
 use crate::math::stats::Interval;
+use crate::simulate::replenishment::StockOutlook;
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Appraisal {
@@ -20,6 +21,9 @@ pub struct Appraisal {
     /// Under `selection`: the probability that no other alternative has a better expected objective.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub probability_of_correct_selection: Option<f64>,
+    /// Under `replenishment`: what to expect of the order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stock: Option<StockOutlook>,
 }
 
 impl From<Estimate> for Appraisal {
@@ -29,6 +33,7 @@ impl From<Estimate> for Appraisal {
             cvar: None,
             constraints: Vec::new(),
             probability_of_correct_selection: None,
+            stock: None,
         }
     }
 }

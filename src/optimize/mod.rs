@@ -13,6 +13,7 @@ mod objective;
 mod on_paths;
 mod profile;
 mod registry;
+mod rollout;
 mod saa;
 mod search_spec;
 mod selection;
@@ -27,13 +28,14 @@ pub use interval::{Estimate, LEVEL, NoisyDraw};
 pub use method::Case;
 pub use objective::{ObjectiveSpec, Risk};
 pub use registry::OptimizerSpec;
+pub use rollout::around_order;
 pub use search_spec::SearchSpec;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::Space;
 use crate::forecast::Belief;
 use crate::math::random::Rng;
-use crate::simulate::{Job, JobInput, Outputs, Simulation};
+use crate::simulate::{Job, JobInput, Outputs, Simulation, State};
 
 /// Simulations that a search without a Gaussian process remembers, for later questions about other decisions: as many as
 /// the largest working set holds.
@@ -115,6 +117,7 @@ pub struct Task {
     /// A feasible decision.
     pub anchor: Vec<f64>,
     pub belief: Belief,
+    pub state: Arc<State>,
     pub memory: Memory,
     pub rng: Rng,
 }
@@ -126,7 +129,13 @@ impl Task {
     }
 }
 
-/// Contrasts two decisions by what the remembered simulations say, with no new call.
+/// Contrasts two decisions with no new call: by what the remembered simulations say, or by rollouts.
 pub fn compare(task: Task, decisions: [&[f64]; 2]) -> Result<Contrast, String> {
-    if task.spec.is_local { local::compare(task, decisions) } else { gp::compare(task, decisions) }
+    if task.spec.replenishment.is_some() {
+        rollout::compare(task, decisions)
+    } else if task.spec.is_local {
+        local::compare(task, decisions)
+    } else {
+        gp::compare(task, decisions)
+    }
 }

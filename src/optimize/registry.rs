@@ -7,7 +7,7 @@ use super::local::{self, Strategy};
 use super::method::{Case, Method};
 use super::objective::ObjectiveSpec;
 use super::search_spec::{AcquisitionName, Variant};
-use super::{gp, saa, selection, spsa};
+use super::{gp, rollout, saa, selection, spsa};
 use crate::domain::{Checks, Space};
 use crate::simulate::Drive;
 
@@ -51,6 +51,8 @@ register! {
     Spsa => spsa::Registration,
     /// Sample average approximation: one variable, or a finite set, on common scenario paths.
     Saa => saa::Registration,
+    /// For `replenishment`: each order is followed along the paths by a policy for the later ones.
+    Rollout => rollout::Registration,
 }
 
 /// How the simulation budget is spent.
@@ -83,6 +85,9 @@ impl OptimizerSpec {
         drive: Drive,
         checks: &mut Checks,
     ) {
+        if !rollout::check_pairing(self.kind == OptimizerKind::Rollout, case, checks) {
+            return;
+        }
         let method = self.kind.method();
         self.check_settings(method, objective, checks);
         let is_blind = self.acquisition == Some(AcquisitionName::KnowledgeGradient)

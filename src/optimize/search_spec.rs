@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 use super::budget::Budget;
 use super::objective::ObjectiveSpec;
 use crate::forecast::Parametrization;
+use crate::simulate::replenishment::Replenishment;
 
 pub struct SearchSpec {
     pub budget: Budget,
@@ -21,6 +22,7 @@ pub struct SearchSpec {
     pub is_local: bool,
     /// The user's own decision, if the spec has one.
     pub start: Option<Vec<f64>>,
+    pub replenishment: Option<Replenishment>,
 }
 
 /// Whose Gaussian process models the simulations, during the search or for questions after it.

@@ -99,7 +99,7 @@ async fn replay(
     let rows = store.observations(id, first..basis.observations).await?;
     let options = Options {
         start: (start - first) as usize,
-        baselines: Baseline::ALL.to_vec(),
+        baselines: Baseline::suited_to(&spec),
         special_days: store.special_days(id, basis.revision).await?,
     };
     let mut report = compute(move || {

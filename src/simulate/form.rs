@@ -22,6 +22,10 @@ pub enum FormInput {
     Number {
         default: f64,
     },
+    /// A number that may be left out.
+    Optional {
+        default: Option<f64>,
+    },
     /// The first is the default.
     OneOf(&'static [&'static str]),
 }
@@ -29,6 +33,10 @@ pub enum FormInput {
 impl FormField {
     pub fn number(name: &'static str, label: &'static str, default: f64) -> Self {
         Self { name, label, input: FormInput::Number { default } }
+    }
+
+    pub fn optional(name: &'static str, label: &'static str, default: Option<f64>) -> Self {
+        Self { name, label, input: FormInput::Optional { default } }
     }
 
     pub fn one_of(name: &'static str, label: &'static str, words: &'static [&'static str]) -> Self {

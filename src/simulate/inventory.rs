@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::simulator::{NO_STATE, require_one_series};
-use super::stock::{FILL_RATE, StockTally, tail_reach};
-use super::{Drive, Form, FormField, Outputs, Replay, Simulator, State};
+use super::stock::{FILL_RATE, StockTally, check_by_period, tail_reach};
+use super::{Drive, Form, FormField, Outputs, Realised, Replay, Simulator, State};
 use crate::domain::{
     Checks, InputScale, MAX_HORIZON, OBJECTIVE, Paths, Slab, Source, Variable, parse_at,
 };
@@ -206,9 +206,9 @@ impl Simulator for Inventory {
 
     fn form() -> Option<Form> {
         Some(Form {
-            rank: 2,
-            title: "Keep a stock",
-            purpose: "When to reorder, and up to what level, when leftovers keep.",
+            rank: 3,
+            title: "Set a reorder rule",
+            purpose: "When to reorder, and up to what level, when leftovers keep and customers wait.",
             series: "the column that holds demand",
             takes_many: false,
             fields: vec![
@@ -218,6 +218,16 @@ impl Simulator for Inventory {
                 FormField::number("lead_time", "Periods until an order arrives", 0.0),
             ],
         })
+    }
+
+    fn advice(&self, has_stockouts: bool) -> Option<&'static str> {
+        if has_stockouts {
+            Some(
+                "rows are marked as sold out, but `inventory_ss` takes unmet demand to wait; if it is lost, use `replenishment`",
+            )
+        } else {
+            self.horizon.map(|_| "`inventory_ss` keeps one pair of levels over its horizon; for today's order from the reported stock, `replenishment` does better")
+        }
     }
 
     fn outputs(&self) -> Option<&'static [&'static str]> {
@@ -244,14 +254,7 @@ impl Simulator for Inventory {
             return Vec::new();
         };
         checks.number("/state/on_hand", on_hand);
-        checks.require(
-            on_order.len() <= MAX_HORIZON,
-            "/state/on_order",
-            format!("reaches at most {MAX_HORIZON} periods ahead"),
-        );
-        for (period, amount) in on_order.iter().enumerate().take(MAX_HORIZON) {
-            checks.non_negative(&format!("/state/on_order/{period}"), *amount);
-        }
+        check_by_period("/state/on_order", &on_order, checks);
         [vec![on_hand], on_order].concat()
     }
 
@@ -299,7 +302,13 @@ impl Replay for Inventory {
     }
 
     /// A unit is paid for when it is demanded, so that stock which is left at the end counts against no one.
-    fn realise(&self, decision: &[f64], stock: &mut [f64], values: &[f64], _: &mut Rng) -> f64 {
+    fn realise(
+        &self,
+        decision: &[f64],
+        stock: &mut [f64],
+        values: &[f64],
+        _: &mut Rng,
+    ) -> Realised {
         let opening = stock.iter().sum();
         let mut warehouse =
             Warehouse { level: stock[0], position: opening, pipeline: stock[1..].to_vec().into() };
@@ -307,6 +316,6 @@ impl Replay for Inventory {
         self.period(&mut warehouse, Policy::of(decision), values[0].max(0.0), &mut tally);
         stock[0] = warehouse.level;
         stock[1..].copy_from_slice(warehouse.pipeline.make_contiguous());
-        tally.cost - self.unit_cost * (warehouse.position - opening)
+        (tally.cost - self.unit_cost * (warehouse.position - opening)).into()
     }
 }

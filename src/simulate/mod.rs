@@ -1,4 +1,4 @@
-//! The simulators. Each is whole in its file, and is listed once, in `register!`.
+//! The simulators. Each is whole in its file or folder, and is listed once, in `register!`.
 
 pub mod exact;
 mod external;
@@ -11,13 +11,14 @@ mod quadratic;
 pub mod rack;
 mod record;
 mod replay;
+pub mod replenishment;
 mod simulator;
 mod stock;
 
 use crate::math::order::sort_by_number;
 pub use form::{Form, FormField, FormInput};
 pub use record::{Job, JobInput, Outcome, OutputSummary, Outputs, Simulation, State};
-pub use replay::Replay;
+pub use replay::{Realised, Replay};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 pub use simulator::{Approach, Drive, Simulator};
@@ -92,6 +93,7 @@ macro_rules! register {
 
 register! {
     "inventory_ss" => Inventory(inventory::Inventory),
+    "replenishment" => Replenishment(replenishment::Replenishment),
     "newsvendor" => Newsvendor(newsvendor::Newsvendor),
     "portfolio" => Portfolio(portfolio::Portfolio),
     "production" => Production(production::Production),

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::simulator::require_one_series;
 use super::stock::{FILL_RATE, StockTally, tail_reach};
-use super::{Approach, Drive, Form, FormField, Outputs, Replay, Simulator, State};
+use super::{Approach, Drive, Form, FormField, Outputs, Realised, Replay, Simulator, State};
 use crate::domain::{Checks, InputScale, OBJECTIVE, Paths, Source, Variable};
 use crate::forecast::InputSpec;
 use crate::math::random::Rng;
@@ -110,7 +110,7 @@ impl Simulator for Newsvendor {
 }
 
 impl Replay for Newsvendor {
-    fn realise(&self, decision: &[f64], _: &mut [f64], values: &[f64], _: &mut Rng) -> f64 {
-        self.tally(decision[0], values.iter().copied()).cost
+    fn realise(&self, decision: &[f64], _: &mut [f64], values: &[f64], _: &mut Rng) -> Realised {
+        self.tally(decision[0], values.iter().copied()).cost.into()
     }
 }

@@ -4,7 +4,7 @@ use crate::math::interrupt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Approach, Drive, Form, FormField, Outputs, Replay, Simulator, State};
+use super::{Approach, Drive, Form, FormField, Outputs, Realised, Replay, Simulator, State};
 use crate::domain::{Checks, OBJECTIVE, Paths, Sense, Source, Variable};
 use crate::forecast::InputSpec;
 use crate::math::random::Rng;
@@ -81,7 +81,7 @@ impl Simulator for Portfolio {
 
     fn form() -> Option<Form> {
         Some(Form {
-            rank: 3,
+            rank: 4,
             title: "Weigh a portfolio",
             purpose: "What share to hold of each asset, given their returns.",
             series: "the columns that hold returns or prices, one for each asset",
@@ -172,8 +172,8 @@ impl Simulator for Portfolio {
 
 /// The cost is the negative of the certainty equivalent.
 impl Replay for Portfolio {
-    fn realise(&self, weights: &[f64], _: &mut [f64], returns: &[f64], _: &mut Rng) -> f64 {
-        -dot(returns, weights)
+    fn realise(&self, weights: &[f64], _: &mut [f64], returns: &[f64], _: &mut Rng) -> Realised {
+        (-dot(returns, weights)).into()
     }
 
     fn settle(&self, costs: &mut [f64]) {

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::stock::{FILL_RATE, StockTally};
-use super::{Approach, Drive, Outputs, Replay, Simulator, State};
+use super::{Approach, Drive, Outputs, Realised, Replay, Simulator, State};
 use crate::domain::{Checks, InputScale, MAX_HORIZON, OBJECTIVE, Paths, Variable, parse_at};
 use crate::forecast::{InputSpec, Reach};
 use crate::math::random::Rng;
@@ -149,9 +149,10 @@ impl Replay for Production {
         Some(serde_json::json!({ "on_hand": on_hand }))
     }
 
-    fn realise(&self, rates: &[f64], stock: &mut [f64], demands: &[f64], _: &mut Rng) -> f64 {
+    fn realise(&self, rates: &[f64], stock: &mut [f64], demands: &[f64], _: &mut Rng) -> Realised {
         (0..rates.len())
             .map(|good| self.period(good, &mut stock[good], rates[good], demands[good].max(0.0)).0)
-            .sum()
+            .sum::<f64>()
+            .into()
     }
 }

@@ -4,7 +4,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Approach, Drive, Outputs, Replay, Simulator, State};
+use super::{Approach, Drive, Outputs, Realised, Replay, Simulator, State};
 use crate::domain::{Checks, OBJECTIVE, Paths, Variable, VariableKind};
 use crate::forecast::InputSpec;
 use crate::math::random::Rng;
@@ -118,7 +118,7 @@ impl Simulator for Rack {
 
 impl Replay for Rack {
     /// Counts do not say in which order the customers of a row came, so this averages over random orders.
-    fn realise(&self, decision: &[f64], _: &mut [f64], counts: &[f64], rng: &mut Rng) -> f64 {
+    fn realise(&self, decision: &[f64], _: &mut [f64], counts: &[f64], rng: &mut Rng) -> Realised {
         // The order matters only in the few rows that reach an end of the rack.
         const ORDERS: usize = 16;
         let paths = Paths {
@@ -128,6 +128,6 @@ impl Replay for Rack {
             runaways: 0,
         };
         let outputs = self.run_paths(decision, &paths, &State::default(), rng);
-        outputs[OBJECTIVE].iter().sum::<f64>() / ORDERS as f64
+        (outputs[OBJECTIVE].iter().sum::<f64>() / ORDERS as f64).into()
     }
 }

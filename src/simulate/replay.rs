@@ -2,8 +2,22 @@
 
 use serde_json::Value;
 
+use super::replenishment::Tally;
 use crate::forecast::InputSpec;
 use crate::math::random::Rng;
+
+/// One period that was played.
+pub struct Realised {
+    pub cost: f64,
+    /// Under `replenishment`.
+    pub stock: Option<Tally>,
+}
+
+impl From<f64> for Realised {
+    fn from(cost: f64) -> Self {
+        Self { cost, stock: None }
+    }
+}
 
 /// A simulator that can play recorded periods. Its `stock` is what carries from one to the next, as the numbers of
 /// a [`super::State`].
@@ -23,8 +37,14 @@ pub trait Replay: Sync {
         1
     }
 
-    /// Plays one period, whose values come row by row and series by series, and returns its cost.
-    fn realise(&self, decision: &[f64], stock: &mut [f64], values: &[f64], rng: &mut Rng) -> f64;
+    /// Plays one period, whose values come row by row and series by series.
+    fn realise(
+        &self,
+        decision: &[f64],
+        stock: &mut [f64],
+        values: &[f64],
+        rng: &mut Rng,
+    ) -> Realised;
 
     /// Adds to each period's cost what is known only once all are played.
     fn settle(&self, _costs: &mut [f64]) {}

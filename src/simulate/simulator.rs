@@ -7,6 +7,7 @@ use serde_json::Value;
 use super::form::Form;
 use super::record::{Outputs, State};
 use super::replay::Replay;
+use super::replenishment::Replenishment;
 use crate::domain::{Checks, InputScale, OBJECTIVE, Paths, Sense, Slab, Source, Variable};
 use crate::forecast::{InputSpec, Reach};
 use crate::math::random::Rng;
@@ -21,6 +22,8 @@ pub enum Approach {
     Descent,
     /// Every decision on the same many paths.
     Averaging,
+    /// Each decision followed along the paths by a policy for the later ones.
+    Rollout,
 }
 
 /// What a simulator runs on.
@@ -75,6 +78,16 @@ pub trait Simulator {
 
     /// The name under which workers claim its jobs, if it is the user's own.
     fn external_name(&self) -> Option<&str> {
+        None
+    }
+
+    /// Its settings, if it is that one. It is planned by rollouts, and makes no calls of `run` or `run_paths`.
+    fn replenishment(&self) -> Option<&Replenishment> {
+        None
+    }
+
+    /// A warning if another simulator would suit the problem better.
+    fn advice(&self, _has_stockouts: bool) -> Option<&'static str> {
         None
     }
 
@@ -163,7 +176,7 @@ pub trait Simulator {
     }
 }
 
-pub const NO_STATE: &str = "this simulator starts from no state; `production`, `external` and `inventory_ss` with a `horizon` do";
+pub const NO_STATE: &str = "this simulator starts from no state; `replenishment`, `production`, `external` and `inventory_ss` with a `horizon` do";
 
 pub fn require_one_series(input: &InputSpec, checks: &mut Checks) {
     checks.require(

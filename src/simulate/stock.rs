@@ -1,7 +1,7 @@
 //! What the models of a stock share.
 
 use super::record::Outputs;
-use crate::domain::OBJECTIVE;
+use crate::domain::{Checks, MAX_HORIZON, OBJECTIVE};
 
 /// The name of the output that gives the share of demand met from stock at once.
 pub const FILL_RATE: &str = "fill_rate";
@@ -40,4 +40,13 @@ impl StockTally {
 /// demand the distance is ln(1 + shortage/surplus) − 1; thinner tails need less.
 pub fn tail_reach(shortage_cost: f64, surplus_cost: f64) -> f64 {
     0.5 + (shortage_cost / surplus_cost).ln_1p().min(12.0)
+}
+
+/// Checks a state's amounts for this period, the next, and so on.
+pub fn check_by_period(pointer: &str, amounts: &[f64], checks: &mut Checks) {
+    let advice = format!("reaches at most {MAX_HORIZON} periods ahead");
+    checks.require(amounts.len() <= MAX_HORIZON, pointer, advice);
+    for (period, amount) in amounts.iter().enumerate().take(MAX_HORIZON) {
+        checks.non_negative(&format!("{pointer}/{period}"), *amount);
+    }
 }

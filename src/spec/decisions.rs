@@ -216,6 +216,11 @@ impl Spec {
         Some(index)
     }
 
+    /// Whether its search needs bounds that follow the size of the inputs.
+    pub fn has_open_bounds(&self) -> bool {
+        !self.decision.iter().all(Variable::is_bounded) && self.replenishment().is_none()
+    }
+
     /// The space for inputs of size 1, where the open bounds do not matter.
     pub fn unit_space(&self) -> Space {
         self.space(&vec![InputScale::UNIT; self.input.series.len()])
@@ -275,11 +280,14 @@ impl Spec {
 
     /// A decision as the API shows it: each value under its variable's name.
     pub fn decision_json(&self, decision: &[f64]) -> Map<String, Value> {
-        self.decision
-            .iter()
-            .zip(decision)
-            .map(|(variable, coordinate)| (variable.name.clone(), variable.value_at(*coordinate)))
-            .collect()
+        let named = |(variable, &coordinate): (&Variable, &f64)| {
+            // An order of whole units is written as a count.
+            let is_count = self.replenishment().is_some() && coordinate == coordinate as u64 as f64;
+            let value =
+                if is_count { (coordinate as u64).into() } else { variable.value_at(coordinate) };
+            (variable.name.clone(), value)
+        };
+        self.decision.iter().zip(decision).map(named).collect()
     }
 
     /// The inverse of [`Self::decision_json`].

@@ -15,6 +15,7 @@ use self::decisions::LinearConstraint;
 use crate::domain::{Checks, FieldError, Variable, parse_at};
 use crate::forecast::InputSpec;
 use crate::optimize::{Budget, ObjectiveSpec, OptimizerSpec};
+use crate::simulate::replenishment::Replenishment;
 use crate::simulate::{Drive, Outputs, SimulatorSpec};
 
 /// Everything that defines a problem. Only `input.series` and `simulator` are required.
@@ -82,6 +83,10 @@ impl Spec {
     /// The name under which workers claim its jobs, if the simulator is the user's own.
     pub fn external(&self) -> Option<&str> {
         self.simulator.get().external_name()
+    }
+
+    pub fn replenishment(&self) -> Option<&Replenishment> {
+        self.simulator.get().replenishment()
     }
 
     /// The periods in each scenario path, if the search runs on paths and not on input parameters.

@@ -22,6 +22,7 @@ impl Spec {
             is_external: self.external().is_some(),
             is_local: self.optimizer.kind.method().is_local(),
             start: self.start(),
+            replenishment: self.replenishment().cloned(),
         }
     }
 

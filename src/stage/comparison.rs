@@ -50,8 +50,17 @@ impl Engine {
         let belief = self.belief(stage)?;
         let decisions = [theirs, recommended];
         let mut warnings = Vec::new();
-        let contrast = if self.spec.external().is_some() {
+        let (is_external, supply) = (self.spec.external().is_some(), self.spec.replenishment());
+        if is_external {
             warnings.push("estimated from the stored simulations, so less certain far from the decisions that were simulated".to_owned());
+        }
+        if supply.is_some_and(|settings| !settings.terms().sizes.allow(theirs[0])) {
+            warnings.push(
+                "this order does not keep to `pack_size`, `minimum_order` and `maximum_order`"
+                    .to_owned(),
+            );
+        }
+        let contrast = if is_external || supply.is_some() {
             optimize::compare(self.task(stage, belief)?, decisions)
                 .map_err(StageError::Numerical)?
         } else if let Some(horizon) = self.spec.path_length() {

@@ -14,7 +14,7 @@ use crate::simulate::{Simulation, State};
 use crate::spec::{Exploration, Spec};
 
 /// Starts each checkpoint. Raise it whenever the layout or the meaning of one changes.
-const CHECKPOINT_VERSION: u32 = 9;
+const CHECKPOINT_VERSION: u32 = 10;
 /// The share of the recent past that must be hidden. Less says little against the decisions that were made.
 const WORTH_EXPLORING: f64 = 0.1;
 
@@ -197,11 +197,11 @@ impl Engine {
     pub(super) fn task(&mut self, number: u64, belief: Belief) -> Result<Task, StageError> {
         let spec = &self.spec;
         let mut rng = stream(&[spec.seed, number, Purpose::Search as u64]);
-        let space = spec.space(
-            &spec
-                .path_length()
-                .map_or_else(|| belief.scales(), |horizon| belief.scales_over(horizon, &mut rng)),
-        );
+        let space = match spec.path_length() {
+            _ if !spec.has_open_bounds() => spec.unit_space(),
+            Some(horizon) => spec.space(&belief.scales_over(horizon, &mut rng)),
+            None => spec.space(&belief.scales()),
+        };
         let anchor = space.anchor().ok_or(StageError::NoFeasibleDecision)?;
         Ok(Task {
             spec: Arc::new(spec.search()),
@@ -209,6 +209,7 @@ impl Engine {
             space,
             anchor,
             belief,
+            state: self.state.clone(),
             memory: std::mem::take(&mut self.memory),
             rng,
         })

@@ -7,6 +7,7 @@ use crate::math::random::{stream, systematic};
 use crate::optimize;
 use crate::optimize::{ObjectiveSurface, RegimeChoice, compass};
 use crate::simulate::Drive;
+use crate::simulate::replenishment::Spread;
 use crate::spec::Spec;
 
 /// A drawing needs fewer simulated values than a forecast whose numbers are read.
@@ -23,6 +24,8 @@ pub struct Insight {
     /// With the quantiles 10%, 25%, 50%, 75% and 90%.
     pub forecast: Forecast,
     pub surface: Result<ObjectiveSurface, String>,
+    /// Under `replenishment`: the closing stock of each coming period.
+    pub projection: Vec<Spread>,
 }
 
 impl Engine {
@@ -36,7 +39,14 @@ impl Engine {
             self.read_fit(stage, |fit| (fit.belief(), fit.row_regimes(), fit.row_parts()))?;
         let task = self.task(stage, belief.clone())?;
         let space = task.space.clone();
-        let mut surface = optimize::surface(task, recommended);
+        let (mut surface, projection) = match self.spec.replenishment() {
+            Some(_) => {
+                let (surface, stock) =
+                    optimize::around_order(task, recommended[0]).map_err(StageError::Numerical)?;
+                (Ok(surface), stock)
+            }
+            None => (optimize::surface(task, recommended), Vec::new()),
+        };
         // A search on paths leaves nothing about single regimes. A small problem can be solved anew in each.
         if let Ok(surface) = &mut surface
             && surface.regimes.is_empty()
@@ -52,6 +62,7 @@ impl Engine {
             row_parts,
             forecast: self.forecast_from(&belief, stage, horizon, &FAN_LEVELS, FAN_VALUES),
             surface,
+            projection,
         })
     }
 }

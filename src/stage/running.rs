@@ -141,6 +141,8 @@ impl Stage {
         let errors: Vec<&String> =
             simulations.iter().filter_map(|simulation| simulation.error.as_ref()).collect();
         let mut warnings = engine.spec.doubts(|series| engine.history.values(series).collect());
+        let has_stockouts = engine.history.columns()[0].iter().any(|cell| cell.censored);
+        warnings.extend(engine.spec.simulator.get().advice(has_stockouts).map(str::to_owned));
         warnings.extend(model.warnings.iter().cloned());
         if simulations.len() < optimizer.planned() {
             warnings.push(format!(
@@ -178,9 +180,10 @@ impl Stage {
             .get()
             .action(&engine.spec.decision_numbers(&recommendation.decision), &engine.state);
         match (&engine.state.reported, engine.history.end().saturating_sub(engine.state_rows)) {
-            (None, _) if !action.is_empty() => warnings.push(
-                "no state has been reported, so the decision starts from no stock".to_owned(),
-            ),
+            (None, _) if !action.is_empty() || engine.spec.replenishment().is_some() => warnings
+                .push(
+                    "no state has been reported, so the decision starts from no stock".to_owned(),
+                ),
             (Some(_), age @ 1..) => {
                 warnings.push(format!("the state is {age} rows old; report it with each new row"))
             }

@@ -23,7 +23,7 @@ def create_widgets(service):
 def test_from_an_empty_service_through_an_upload_to_a_decision_and_a_backtest(page, service):
     page.goto("/")
     page.get_by_role("link", name="Start from a file").click()
-    page.get_by_label("Keep a stock").check()
+    page.get_by_label("Set a reorder rule").check()
     page.get_by_label("Cost of placing an order").fill("40")
     days = [f"{day:02}.{month:02}.2024" for month in (1, 2, 3) for day in range(1, 21)]
     lines = [f"{day};{10 + index % 7},5;{index}" for index, day in enumerate(days)]

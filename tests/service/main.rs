@@ -31,6 +31,7 @@ mod prices;
 mod problems;
 mod readme;
 mod real_data;
+mod replenishment;
 mod simulator;
 mod slow_stages;
 mod special_days;

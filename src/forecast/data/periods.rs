@@ -131,6 +131,10 @@ impl Periods {
         }
     }
 
+    pub fn calendar(&self) -> Option<&Calendar> {
+        self.outline.calendar.as_ref()
+    }
+
     pub fn context(&self) -> &Context {
         self.context.get_or_init(|| self.outline.context(&self.history))
     }

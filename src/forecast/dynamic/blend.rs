@@ -32,6 +32,10 @@ const PACES: [(Pace, f64); 9] = [
 /// About 300 periods and 20. They are tempered, so that the blend does not just pick.
 const MEMORIES: [Memory; 2] =
     [Memory { discount: 0.997, sharpness: 0.1 }, Memory { discount: 0.95, sharpness: 0.2 }];
+/// Tempering alone would never let the level settle. So the steady filter keeps a record of its lead over the two slowest others, in
+/// nats, and this share of it comes off its handicap. A change of the level soon uses up a record that is no longer than this.
+const TRUST: f64 = 0.35;
+const LONGEST_RECORD: f64 = 10.0;
 /// The most that one period counts for or against a filter.
 const LARGEST_LOSS: f64 = 3.0;
 /// In sds: the most that an error counts for in the noise. The shape takes care of the rest.
@@ -42,6 +46,7 @@ const LARGEST_ERROR: f64 = 2.7;
 pub struct Progress {
     filters: Vec<Filter>,
     weights: Weights,
+    steadiness: f64,
     noise: Noise,
     /// For each of the latest periods, what each filter then expected of the level at the series' lead.
     aheads: VecDeque<Vec<f64>>,
@@ -74,6 +79,7 @@ impl Progress {
                 series.link.mean(series.opening),
                 &series.design.classes,
             ),
+            steadiness: 0.0,
             aheads: VecDeque::new(),
             past: Vec::new(),
             levels: Vec::new(),
@@ -162,6 +168,11 @@ impl Progress {
             }
             None => loss(step.sum.mean),
         };
-        self.weights.add(steps.iter().enumerate().map(of_step));
+        let losses: [f64; PACES.len()] =
+            std::array::from_fn(|index| of_step((index, &steps[index])));
+        let lead = 0.5 * (losses[1] + losses[2]) - losses[0];
+        self.steadiness = (self.steadiness + lead).clamp(0.0, LONGEST_RECORD);
+        self.weights.handicaps[0] = PACES[0].1 - TRUST * self.steadiness;
+        self.weights.add(losses.into_iter());
     }
 }

@@ -16,7 +16,7 @@ pub struct Memory {
 pub struct Weights {
     /// A long one says what kind of series this is, and a short one what is happening to it.
     memories: [Memory; 2],
-    handicaps: Vec<f64>,
+    pub handicaps: Vec<f64>,
     losses: Vec<[f64; 2]>,
     pub values: Vec<f64>,
 }

@@ -80,6 +80,7 @@ pub fn mix(parts: Vec<Part>, evidence: Evidence) -> Belief {
         scenarios: Arc::new(Mixed { parts, first_draws }),
         limits: evidence.periods.history.path_limits(),
         factors: factors.into(),
+        calendar: evidence.periods.calendar().cloned().map(Arc::new),
     }
 }
 

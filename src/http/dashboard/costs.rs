@@ -23,7 +23,11 @@ pub fn section(spec: &Spec, center: &[f64], surface: Result<&ObjectiveSurface, &
                 Err(reason) => p.quiet { "This cannot be drawn: " (prose(reason)) "." },
                 Ok(surface) => {
                     @let view = CostView { spec, center, surface, objective: &objective };
-                    p { "The " (objective) " of each decision, as the stored simulations suggest. It is most exact near the recommendation." }
+                    p {
+                        "The " (objective) " of each decision"
+                        @if spec.replenishment().is_some() { ", with the orders that would follow it." }
+                        @else { ", as the stored simulations suggest. It is most exact near the recommendation." }
+                    }
                     @if let Some(plane) = &surface.plane { (view.heat_map(plane)) }
                     @if surface.freedom == 1 {
                         @if let Some(slice) = surface.slices.first() { (view.curve(slice)) }
@@ -94,7 +98,7 @@ impl CostView<'_> {
         };
         let legend = html! { @if is_whole {
             (key("chosen", "recommended"))
-            (key("tried", "simulated, and adjusted to today's regimes"))
+            @if !self.surface.tried.is_empty() { (key("tried", "simulated, and adjusted to today's regimes")) }
             (key("band c0", "the estimate's 90% error"))
         } };
         let title = format!("By {name}{}", if is_whole { "" } else { ", the rest as recommended" });

@@ -13,6 +13,7 @@ mod problem;
 mod regimes;
 mod start;
 mod status;
+mod stock;
 mod stored;
 mod what_if;
 mod words;
@@ -37,6 +38,7 @@ pub fn routes() -> Router<App> {
         .route("/problems/{name}", get(problem::page))
         .route("/problems/{name}/status", get(status::fragment))
         .route("/problems/{name}/cancel", post(status::cancel))
+        .route("/problems/{name}/stock", post(stock::report))
         .route("/problems/{name}/what-if", get(what_if::answer))
         .route("/problems/{name}/backtest", get(backtest::page).post(backtest::start))
         .route("/problems/{name}/backtest/cancel", post(backtest::cancel))

@@ -7,7 +7,9 @@ use super::data::DataView;
 use super::layout::Page;
 use super::stored::{Decision, Model};
 use super::words::{count, moment, number, percent, prose};
-use super::{change, costs, data, history, layout, parts, regimes, status, stored, what_if, words};
+use super::{
+    change, costs, data, history, layout, parts, regimes, status, stock, stored, what_if, words,
+};
 use crate::http::App;
 use crate::http::error::ApiResult;
 use crate::http::evaluations::recommended;
@@ -68,6 +70,10 @@ pub async fn page(
     let row_regimes = &row_regimes[row_regimes.len().saturating_sub(view.rows() as usize)..];
     let sections = html! {
         (headline(spec, (record, &decision), &sentence, state.is_stale()))
+        @if let Some((settings, outlook)) = spec.replenishment().zip(decision.stock.as_ref()) {
+            (stock::form(&problem.name, settings, state.basis.state.as_ref().map(|state| &state.fields)))
+            (stock::section(outlook, insight.as_ref().map_or(&[], |insight| &insight.projection)))
+        }
         (data::section(spec, &view, rows, fit))
         (parts::section(spec, &view, &model, (row_parts, record.basis.observations)))
         (regimes::section(spec, &decision, &model, row_regimes))

@@ -47,6 +47,7 @@ pub async fn page() -> Page {
                         fieldset.inline data-template=(kind) hidden[index > 0] disabled[index > 0] {
                             @for field in &form.fields { label { (field.label) @match field.input {
                                 FormInput::Number { default } => { input type="number" name=(field_name(kind, field)) value=(default) min="0" step="any" required; }
+                                FormInput::Optional { default } => { input type="number" name=(field_name(kind, field)) value=[default] min="0" step="any"; }
                                 FormInput::OneOf(words) => { select name=(field_name(kind, field)) { @for word in words { option { (word) } } } }
                             } } }
                         }
@@ -115,6 +116,9 @@ impl Submission {
         let mut simulator = json!({"kind": self.kind});
         for field in &self.form.fields {
             let text = self.get(&field_name(self.kind, field));
+            if text.is_empty() && matches!(field.input, FormInput::Optional { .. }) {
+                continue;
+            }
             simulator[field.name] = (text.parse::<u64>().map(Value::from))
                 .or_else(|_| text.parse::<f64>().map(Value::from))
                 .unwrap_or_else(|_| text.into());

@@ -7,6 +7,7 @@ use serde_json::{Map, Value};
 
 use super::words::number;
 use crate::math::stats::argmin;
+use crate::simulate::replenishment::StockOutlook;
 use crate::store::StoreError;
 
 #[derive(Deserialize)]
@@ -20,6 +21,7 @@ pub struct Decision {
     pub cvar: Option<f64>,
     #[serde(default)]
     pub constraints: Vec<Constraint>,
+    pub stock: Option<StockOutlook>,
     pub regimes: Vec<Regime>,
     pub warnings: Vec<String>,
 }

@@ -2,7 +2,9 @@ mod choices;
 mod everyday;
 mod insight;
 mod on_paths;
+mod optimal_orders;
 mod own_simulator;
+mod replenishment;
 
 use serde_json::{Value, json};
 
