@@ -24,7 +24,7 @@ use timeline::{Period, Timeline};
 use crate::domain::{Observation, SpecialDay};
 use crate::math::random::stream;
 use crate::simulate::Replay;
-use crate::simulate::replenishment::Tally;
+use crate::simulate::Tally;
 use crate::spec::Spec;
 
 /// A simpler way to decide.

@@ -14,7 +14,7 @@ use crate::forecast::CHECKED_LEVELS;
 use crate::math::random::stream;
 use crate::math::stats::Moments;
 use crate::optimize::Risk;
-use crate::simulate::replenishment::Tally;
+use crate::simulate::Tally;
 
 #[derive(Serialize)]
 pub struct Report {

@@ -4,7 +4,8 @@ use super::{BacktestError, Baseline, Result, Track, Trial};
 use crate::domain::time::DAY;
 use crate::math::random::stream;
 use crate::math::stats::{Moments, argmin};
-use crate::simulate::replenishment::{Goal, Stock, Tally, Terms};
+use crate::simulate::Tally;
+use crate::simulate::replenishment::{Goal, Stock, Terms};
 
 /// The rows that a forecast rests on: eight weeks of days, or else a quarter of weeks. A min and a max follow four times as many.
 const DAYS: usize = 56;

@@ -14,6 +14,7 @@ mod replay;
 pub mod replenishment;
 mod simulator;
 mod stock;
+mod tally;
 
 use crate::math::order::sort_by_number;
 pub use form::{Form, FormField, FormInput};
@@ -22,6 +23,7 @@ pub use replay::{Realised, Replay};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 pub use simulator::{Approach, Drive, Simulator};
+pub use tally::Tally;
 use utoipa::openapi::{ObjectBuilder, OneOfBuilder, RefOr, Schema, Type};
 use utoipa::{PartialSchema, ToSchema};
 

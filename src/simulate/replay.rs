@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::replenishment::Tally;
+use super::Tally;
 use crate::forecast::InputSpec;
 use crate::math::random::Rng;
 

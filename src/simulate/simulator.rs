@@ -7,7 +7,6 @@ use serde_json::Value;
 use super::form::Form;
 use super::record::{Outputs, State};
 use super::replay::Replay;
-use super::replenishment::Replenishment;
 use crate::domain::{Checks, InputScale, OBJECTIVE, Paths, Sense, Slab, Source, Variable};
 use crate::forecast::{InputSpec, Reach};
 use crate::math::random::Rng;
@@ -78,11 +77,6 @@ pub trait Simulator {
 
     /// The name under which workers claim its jobs, if it is the user's own.
     fn external_name(&self) -> Option<&str> {
-        None
-    }
-
-    /// Its settings, if it is that one. It is planned by rollouts, and makes no calls of `run` or `run_paths`.
-    fn replenishment(&self) -> Option<&Replenishment> {
         None
     }
 

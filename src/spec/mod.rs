@@ -85,8 +85,9 @@ impl Spec {
         self.simulator.get().external_name()
     }
 
+    /// That simulator is planned by rollouts, and makes no calls of `run` or `run_paths`.
     pub fn replenishment(&self) -> Option<&Replenishment> {
-        self.simulator.get().replenishment()
+        if let SimulatorSpec::Replenishment(own) = &self.simulator { Some(own) } else { None }
     }
 
     /// The periods in each scenario path, if the search runs on paths and not on input parameters.

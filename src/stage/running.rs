@@ -141,8 +141,6 @@ impl Stage {
         let errors: Vec<&String> =
             simulations.iter().filter_map(|simulation| simulation.error.as_ref()).collect();
         let mut warnings = engine.spec.doubts(|series| engine.history.values(series).collect());
-        let has_stockouts = engine.history.columns()[0].iter().any(|cell| cell.censored);
-        warnings.extend(engine.spec.simulator.get().advice(has_stockouts).map(str::to_owned));
         warnings.extend(model.warnings.iter().cloned());
         if simulations.len() < optimizer.planned() {
             warnings.push(format!(
@@ -189,6 +187,8 @@ impl Stage {
             }
             _ => {}
         }
+        let has_stockouts = engine.history.columns()[0].iter().any(|cell| cell.censored);
+        warnings.extend(engine.spec.simulator.get().advice(has_stockouts).map(str::to_owned));
         let decision = Decision {
             stage: number,
             observations: engine.history.end(),

@@ -107,7 +107,7 @@ fn the_table_and_the_page_show_every_baseline_and_keep_names_as_text() {
 fn mistakes_are_named() {
     let quadratic = json!({"input": {"series": ["demand"]}, "simulator": {"kind": "quadratic_1d"}});
     for (spec, data, special, flags, words) in [
-        (quadratic, demand(70), "", "--start 60", "a backtest takes `newsvendor`"),
+        (quadratic, demand(70), "", "--start 60", "a backtest takes `replenishment`, `newsvendor`"),
         (inventory(), demand(70), "", "--start 70", "there are 70 rows"),
         (inventory(), demand(70), "", "--start 0", "raise the start"),
         (inventory(), demand(70), "", "--start 60 --end 60", "above --start"),

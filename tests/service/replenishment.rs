@@ -101,5 +101,5 @@ fn the_backtest_sets_the_example_beside_the_buyers_rules() {
         }
     }
     assert!(server.output(command).contains("fill rate   mean stock   waste"));
-    server.refused(&format!("{command} --baselines window"), "replenishment");
+    server.refused(&format!("{command} --baselines window"), "takes min_max");
 }

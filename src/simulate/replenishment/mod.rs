@@ -13,7 +13,6 @@ mod settings;
 mod shelf;
 mod simulator;
 mod state;
-mod tally;
 mod terms;
 mod tuning;
 mod value;
@@ -23,7 +22,6 @@ pub use plan::Plan;
 pub use planning::Planning;
 pub use settings::Replenishment;
 pub use shelf::Stock;
-pub use tally::Tally;
 pub use terms::{Goal, Terms};
 
 #[cfg(test)]

@@ -5,9 +5,9 @@ use utoipa::ToSchema;
 
 use super::plan::Plan;
 use super::rollout::Rollout;
-use super::tally::Tally;
 use super::terms::Goal;
 use crate::math::stats::{Moments, quantile};
+use crate::simulate::Tally;
 
 /// Periods are counted from the coming one, which is 0. Where lead times vary, they take the median.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]

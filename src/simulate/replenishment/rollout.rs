@@ -2,11 +2,11 @@
 
 use super::future::Future;
 use super::shelf::{Shelf, Stock};
-use super::tally::Tally;
 use super::terms::Terms;
 use super::value::Policy;
 use crate::math::interrupt;
 use crate::math::order::larger;
+use crate::simulate::Tally;
 
 pub struct Rollout<'a> {
     terms: &'a Terms,

@@ -5,9 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::tally::Tally;
 use super::terms::Terms;
 use crate::math::order::{larger, smaller};
+use crate::simulate::Tally;
 
 /// Before a period begins.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

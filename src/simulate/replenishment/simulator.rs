@@ -25,10 +25,6 @@ impl Simulator for Replenishment {
         vec![Variable::real("order_quantity", Some(0.0), None)]
     }
 
-    fn replenishment(&self) -> Option<&Replenishment> {
-        Some(self)
-    }
-
     fn form() -> Option<Form> {
         Some(Form {
             rank: 2,

@@ -1,7 +1,7 @@
 //! What a buyer pays, and what the supplier allows.
 
-use super::tally::Tally;
 use crate::math::order::{larger, smaller};
+use crate::simulate::Tally;
 
 /// So that 0.3 is three packs of 0.1.
 const ROUNDING: f64 = 1e-9;

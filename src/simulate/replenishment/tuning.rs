@@ -3,9 +3,9 @@
 use super::future::Future;
 use super::rollout::Rollout;
 use super::shelf::Stock;
-use super::tally::Tally;
 use super::terms::{Goal, Terms};
 use super::value::{Model, Policy};
+use crate::simulate::Tally;
 
 /// The search for a fill rate's cost goes so many factors of 4 from its guess, and then halves the last one so often.
 const WIDENINGS: usize = 6;

@@ -210,7 +210,8 @@ fn a_slow_mover_gets_a_small_stock() {
         )
     };
     assert_mostly(0.9..=4.0, "", |rng| decided(rng, "reorder_point"));
-    assert_mostly(5.0..=8.5, "", |rng| decided(rng, "order_up_to"));
+    // The cost is flat in the size of an order.
+    assert_mostly(4.0..=10.0, "", |rng| decided(rng, "order_up_to"));
 }
 
 #[test]

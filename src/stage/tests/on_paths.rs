@@ -83,7 +83,9 @@ fn an_inventory_over_a_horizon_orders_what_its_state_lacks() {
     // With no fixed cost, the best policy covers four periods' demand at its 0.9 quantile.
     let (order, warnings) = order_now(json!({"on_hand": 25, "on_order": [0, 20, 15]}), 1000);
     assert!(
-        (order - (80.0 + 6.0 * Z_90 - 60.0)).abs() < 3.5 && warnings.is_empty(),
+        (order - (80.0 + 6.0 * Z_90 - 60.0)).abs() < 3.5
+            && warnings.len() == 1
+            && warnings[0].contains("`replenishment`"),
         "{order} {warnings:?}"
     );
     let (order, warnings) = order_now(json!({"on_hand": 150}), 990);

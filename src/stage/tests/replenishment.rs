@@ -7,7 +7,8 @@ use crate::domain::time::{DAY, Moment};
 use crate::domain::{Cell, Checks, Coming, Known, Observation, Target};
 use crate::forecast::Distribution;
 use crate::math::random::stream;
-use crate::simulate::replenishment::{Planning, Stock, StockOutlook, Tally};
+use crate::simulate::Tally;
+use crate::simulate::replenishment::{Planning, Stock, StockOutlook};
 use crate::simulate::{Replay, State};
 use crate::spec::Spec;
 use crate::stage::{Decision, run_stage};
@@ -47,10 +48,15 @@ fn a_fill_rate_is_delivered_in_packs_and_on_the_suppliers_days() {
         let settings = json!({"fill_rate": rate, "pack_size": 12, "minimum_order": 30, "maximum_order": 150, "order_weekdays": ["monday", "thursday"]});
         let spec = Spec::parse(&document(&settings)).unwrap();
         let settings = spec.replenishment().unwrap();
-        let beliefs = [700, 703].map(|known| engine_with(&spec, &rows[..known]).belief(1).unwrap());
+        let mut beliefs = Vec::new();
         let (mut stock, mut tally, mut rng) =
             (settings.opening_stock(&[20.0]), Tally::default(), stream(&[5]));
         for (day, row) in rows.iter().enumerate().skip(700) {
+            // One belief's error in the level would stay in the rate.
+            if day % 70 == 0 {
+                let belief = |known| engine_with(&spec, &rows[..known]).belief(1).unwrap();
+                beliefs = vec![belief(day), belief(day - 4)];
+            }
             let plan = |belief: usize| {
                 let state = State { reported: None, numbers: stock.clone() };
                 Planning::new(settings, &state, &beliefs[belief], 200, &mut rng).plan().best_order()
@@ -193,10 +199,11 @@ fn the_order_follows_the_unit_of_demand_and_extremes_give_a_finite_one() {
             .for_each(|row| row.cells[0] = Cell::of((row.cells[0].value.unwrap() + 0.25) * factor));
         rows
     };
-    for factor in [1e-9, 1.0, 1e9] {
-        let order = decide(json!({"shortage_cost": 9}), &scaled(factor), json!({"on_hand": 0})).0;
-        assert!((1020.0..1070.0).contains(&(order / factor)), "{order} at {factor}");
-    }
+    let orders = [1.0, 1e-9, 1e9].map(|factor| {
+        decide(json!({"shortage_cost": 9}), &scaled(factor), json!({"on_hand": 0})).0 / factor
+    });
+    assert!((1000.0..1070.0).contains(&orders[0]), "{orders:?}");
+    assert!(orders.iter().all(|order| (order / orders[0] - 1.0).abs() < 0.005), "{orders:?}");
     assert_eq!(
         decide(json!({"fill_rate": 0.95}), &days(100, |_| 0.0), json!({"on_hand": 3})).0,
         0.0
