@@ -59,14 +59,18 @@ def orders(panel: Any, report: Any) -> list[float]:
     return [by_date.get(f"{day:%Y-%m-%d}", math.nan) for day in panel.sales.index[-panel.scored :]]
 
 
+def load_rivals() -> Any:
+    sys.path.insert(0, os.environ["REGIMEN_PANELS"])
+    sys.dont_write_bytecode = True
+    return importlib.import_module("rivals")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("panels", nargs="*", default=list(RECORDED))
     parser.add_argument("--rivals", action="store_true")
     options = parser.parse_args()
-    sys.path.insert(0, os.environ["REGIMEN_PANELS"])
-    sys.dont_write_bytecode = True
-    rivals = importlib.import_module("rivals")
+    rivals = load_rivals()
     ratios, exceeded = [], []
     for name in options.panels:
         panel, ours = rivals.shared(name), []

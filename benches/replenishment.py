@@ -117,7 +117,8 @@ def at_fill_rate(rate: float, limits: Json, seed: int) -> str:
 
 def milliseconds(settings: Json, scale: float) -> float:
     rows = dated(np.random.default_rng(0).poisson(scale * np.resize(WEEK, 770)).tolist())
-    path, seconds = "/v1/problems/p", []
+    path = "/v1/problems/p"
+    seconds: list[float] = []
     with running_service() as service:
         service.call("PUT", path, spec(settings))
         for known in range(730, 770):

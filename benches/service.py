@@ -4,6 +4,8 @@ import http.client
 import json
 import os
 import resource
+import select
+import signal
 import socket
 import subprocess
 import tempfile
@@ -15,18 +17,37 @@ from typing import Any
 
 
 class Service:
-    def __init__(self, port: int, pid: int, database: str) -> None:
+    def __init__(self, binary: str, port: int, database: str, memory_cap: int | None) -> None:
         self.port = port
         self.url = f"http://127.0.0.1:{port}"
-        self.pid = pid
         self.database = database
         self.token = ""
-        self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
+        options = ["--listen", f"127.0.0.1:{port}", "--db", database, "--log", "warn"]
+        self._command = [binary, "serve", *options]
+        self._memory_cap = memory_cap
+
+    def start(self) -> None:
+        self._process = subprocess.Popen(self._command)
+        self.pid = self._process.pid
+        if self._memory_cap:
+            resource.prlimit(self.pid, resource.RLIMIT_AS, (self._memory_cap, self._memory_cap))
+        _wait_until_listening(self.port)
+        self._connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)
+
+    def kill(self, how: signal.Signals = signal.SIGKILL) -> None:
+        self._process.send_signal(how)
+        self._process.wait()
 
     def call(self, method: str, path: str, body: Any = None) -> Any:
         payload = None if body is None else json.dumps(body).encode()
-        headers = {"Content-Type": "application/json", "Authorization": f"Bearer {self.token}"}
-        self._connection.request(method, path, payload, headers)
+        return self.upload(method, path, payload, "application/json")
+
+    def upload(self, method: str, path: str, body: bytes | None, form: str = "text/csv") -> Any:
+        headers = {"Content-Type": form, "Authorization": f"Bearer {self.token}"}
+        # The service closes a connection that has been idle.
+        if self._connection.sock and select.select([self._connection.sock], [], [], 0)[0]:
+            self._connection.close()
+        self._connection.request(method, path, body, headers)
         response = self._connection.getresponse()
         text = response.read().decode()
         if response.status >= 400:
@@ -55,17 +76,14 @@ def running_service(binary: str | None = None, memory_cap: int | None = None) ->
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     with tempfile.TemporaryDirectory() as folder:
-        database = f"{folder}/regimen.db"
-        options = ["--listen", f"127.0.0.1:{port}", "--db", database, "--log", "warn"]
-        process = subprocess.Popen([binary or os.environ["REGIMEN_BINARY"], "serve", *options])
+        service = Service(
+            binary or os.environ["REGIMEN_BINARY"], port, f"{folder}/regimen.db", memory_cap
+        )
         try:
-            if memory_cap:
-                resource.prlimit(process.pid, resource.RLIMIT_AS, (memory_cap, memory_cap))
-            _wait_until_listening(port)
-            yield Service(port, process.pid, database)
+            service.start()
+            yield service
         finally:
-            process.terminate()
-            process.wait()
+            service.kill(signal.SIGTERM)
 
 
 def _wait_until_listening(port: int) -> None:

@@ -92,20 +92,53 @@ def each_alone(sales: pd.DataFrame, seen: pd.DataFrame, start: int) -> float:
     return shelves.cost
 
 
+def as_catalog(
+    sales: pd.DataFrame, seen: pd.DataFrame, start: int, groups: "pd.Series | None"
+) -> float:
+    shelves, path = Shelves(sales, start), "/v1/catalogs/vn2"
+    with running_service() as service:
+        service.call("PUT", path, SPEC)
+        for week in range(start, start + WEEKS):
+            rows = (
+                seen.iloc[:, week - 1 if week > start else 0 : week]
+                .stack(future_stack=True)
+                .rename("sales")
+            )
+            service.upload("POST", f"{path}/observations", rows.to_csv().encode())
+            stock = {
+                "on_hand": shelves.on_hand,
+                "on_order_1": shelves.on_order[0],
+                "on_order_2": shelves.on_order[1],
+            }
+            items = pd.DataFrame(stock, sales.index).assign(group=groups)
+            service.upload("PATCH", f"{path}/items", items.to_csv().encode())
+            answers = service.call("GET", f"{path}/decisions?wait=100&limit=10000")["decisions"]
+            orders = {own["item"]: own["decision"]["order_quantity"] for own in answers}
+            shelves.play(week, np.array([orders[item] for item in sales.index]))
+    return shelves.cost
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--every", type=int, default=1, help="take one item in so many")
     parser.add_argument("--back", type=int, default=0, help="end so many weeks earlier")
+    parser.add_argument("--group", help="a column of the item table, such as department")
+    parser.add_argument("ways", nargs="*", default=["alone", "catalog"])
     options = parser.parse_args()
     table = pd.read_csv(Path(os.environ["REGIMEN_PANELS"], "vn2_weekly.csv"))
     sales = table.pivot(index="item", columns="date", values="sales")
     seen = sales.where(table.pivot(index="item", columns="date", values="in_stock") > 0)
     items, start = slice(None, None, options.every), sales.shape[1] - WEEKS - options.back
     benchmark, projected = rules(sales, seen, items, start)
-    ours = each_alone(sales.iloc[items], seen.iloc[items], start)
     print(f"the organisers' rule costs {benchmark:.0f}; of that:")
     print(f"their forecast, with projected stock: {projected / benchmark:.3f}")
-    print(f"Regimen, each item alone: {ours / benchmark:.3f}")
+    sales, seen = sales.iloc[items], seen.iloc[items]
+    if "alone" in options.ways:
+        print(f"Regimen, each item alone: {each_alone(sales, seen, start) / benchmark:.3f}")
+    if "catalog" in options.ways:
+        terms = pd.read_csv(Path(os.environ["REGIMEN_PANELS"], "vn2_items.csv"), index_col="item")
+        groups = terms[options.group] if options.group else None
+        print(f"Regimen, as a catalog: {as_catalog(sales, seen, start, groups) / benchmark:.3f}")
 
 
 if __name__ == "__main__":

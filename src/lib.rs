@@ -4,6 +4,7 @@
 //! `docs/architecture.md` describes the modules, and the order in which they may import each other.
 
 mod backtest;
+mod catalog;
 mod chart;
 mod cli;
 mod domain;

@@ -21,6 +21,11 @@ pub struct Metrics {
     pub rows: Counter,
     pub stages: Family<[Label; 1], Counter>,
     pub stage_seconds: Histogram,
+    pub rounds: Family<[Label; 1], Counter>,
+    pub round_seconds: Histogram,
+    pub catalogs: Family<[Label<String>; 1], Gauge>,
+    pub stale_catalogs: Gauge,
+    pub items: Family<[Label; 1], Gauge>,
     pub writes: Family<[Label; 1], Counter>,
     pub commits: Counter,
     pub problems: Family<[Label<String>; 1], Gauge>,
@@ -59,6 +64,21 @@ pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
         rows: add(to, "observations", "Rows appended", Counter::default()),
         stages: add(to, "stages", "Stages ended, by outcome", Family::default()),
         stage_seconds: add(to, "stage_seconds", "Time from a stage's turn to its end", seconds()),
+        rounds: add(to, "rounds", "Catalogs' rounds ended, by outcome", Family::default()),
+        round_seconds: add(
+            to,
+            "round_seconds",
+            "Time from a round's turn to its order list",
+            seconds(),
+        ),
+        catalogs: add(to, "catalogs", "Catalogs, by state", Family::default()),
+        stale_catalogs: add(
+            to,
+            "stale_catalogs",
+            "Catalogs whose order list lacks newer inputs",
+            Gauge::default(),
+        ),
+        items: add(to, "items", "Items in the latest order lists, by outcome", Family::default()),
         writes: add(to, "database_writes", "Writes, by outcome", Family::default()),
         commits: add(
             to,
@@ -94,7 +114,7 @@ pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
         registry,
     };
     // A rate misses the first failure unless its counter starts from 0.
-    for family in [&metrics.stages, &metrics.writes] {
+    for family in [&metrics.stages, &metrics.rounds, &metrics.writes] {
         family.get_or_create(&[("outcome", "failed")]).get();
     }
     metrics

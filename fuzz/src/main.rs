@@ -34,7 +34,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let table = table.and_then(|table| sheet::reshape(table, &mut options, &["demand"]));
     let has_periods = options.sum_by.is_none();
     let request = Request { wanted: &wanted, has_periods, this_year: 2025, place: &|at, _| at };
-    if let Ok(sheet) = table.and_then(|table| sheet::read(table, &options, &request)) {
+    if let Ok(sheet) = table.and_then(|table| sheet::read(&table, &options, &request)) {
         let records = sheet.records;
         assert!(
             records

@@ -2,11 +2,14 @@
 //! synchronous, like the stages themselves.
 
 mod baselines;
+pub mod catalog;
+mod catalog_report;
 mod page;
 mod regimen;
 mod report;
 mod rules;
 mod saving;
+mod scores;
 mod smoothing;
 mod timeline;
 
@@ -121,26 +124,85 @@ struct Track {
     stock: Vec<Tally>,
 }
 
-impl Trial<'_> {
+/// One method on its way through a trial's periods.
+struct Player<'a> {
+    trial: &'a Trial<'a>,
+    /// At the start of the next period.
+    stock: Vec<f64>,
+    track: Track,
+}
+
+impl<'a> Player<'a> {
+    fn new(trial: &'a Trial) -> Self {
+        Self {
+            trial,
+            stock: trial.replay.opening_stock(&trial.timeline.opening_means),
+            track: Track::default(),
+        }
+    }
+
+    fn next(&self) -> Option<&'a Period> {
+        self.trial.timeline.periods.get(self.track.costs.len())
+    }
+
+    fn play(&mut self, mut decision: Vec<f64>) {
+        let (Trial { spec, replay, timeline, may_order, .. }, index) =
+            (self.trial, self.track.costs.len());
+        if !may_order[index] {
+            decision.fill(0.0);
+        }
+        // Every method meets the same random numbers.
+        let (period, numbers) = (&timeline.periods[index], spec.decision_numbers(&decision));
+        let rng = &mut stream(&[spec.seed, period.first as u64]);
+        let realised = replay.realise(&numbers, &mut self.stock, &period.values, rng);
+        self.track.costs.push(realised.cost);
+        self.track.stock.extend(realised.stock);
+        self.track.decisions.push(decision);
+    }
+
+    fn finish(mut self) -> Track {
+        self.trial.replay.settle(&mut self.track.costs);
+        self.track
+    }
+}
+
+impl<'a> Trial<'a> {
+    fn new(
+        spec: &'a Spec,
+        replay: &'a dyn Replay,
+        timeline: Timeline,
+        options: &'a Options,
+        progress: Progress<'a>,
+    ) -> Self {
+        let may_order =
+            timeline.order_periods(spec, timeline.periods.iter().map(|period| period.first));
+        Self {
+            spec,
+            replay,
+            timeline,
+            may_order,
+            options,
+            progress,
+            steps_done: AtomicUsize::new(0),
+        }
+    }
+
     /// Plays the periods in order. `decide` is given each with the stock at its start.
     fn play(&self, mut decide: impl FnMut(&Period, &[f64]) -> Result<Vec<f64>>) -> Result<Track> {
-        let mut stock = self.replay.opening_stock(&self.timeline.opening_means);
-        let mut track = Track::default();
-        for (period, may_order) in self.timeline.periods.iter().zip(&self.may_order) {
-            let mut decision = decide(period, &stock)?;
-            if !may_order {
-                decision.fill(0.0);
-            }
-            // Every method meets the same random numbers.
-            let mut rng = stream(&[self.spec.seed, period.first as u64]);
-            let numbers = self.spec.decision_numbers(&decision);
-            let realised = self.replay.realise(&numbers, &mut stock, &period.values, &mut rng);
-            track.costs.push(realised.cost);
-            track.stock.extend(realised.stock);
-            track.decisions.push(decision);
+        let mut player = Player::new(self);
+        while let Some(period) = player.next() {
+            player.play(decide(period, &player.stock)?);
         }
-        self.replay.settle(&mut track.costs);
-        Ok(track)
+        Ok(player.finish())
+    }
+
+    /// A buyer's rule may be set by what Regimen has delivered.
+    fn play_baseline(&self, baseline: Baseline, ours: &Track) -> Result<Track> {
+        if baseline.is_buyers_rule() {
+            rules::play(self, baseline, ours)
+        } else {
+            baselines::play(self, baseline)
+        }
     }
 
     /// Counts one decision of one method.
@@ -149,6 +211,18 @@ impl Trial<'_> {
         let done = self.steps_done.fetch_add(1, Ordering::Relaxed) + 1;
         (self.progress)(done, total).continue_value().ok_or(BacktestError::Cancelled)
     }
+}
+
+fn check_baselines(spec: &Spec, options: &Options) -> Result<()> {
+    let suited = Baseline::suited_to(spec);
+    if let Some(other) = options.baselines.iter().find(|own| !suited.contains(own)) {
+        let names: Vec<_> = suited.iter().map(|own| own.words().0).collect();
+        let (name, names) = (other.words().0, names.join(", "));
+        return Err(BacktestError::Refused(format!(
+            "the baseline `{name}` does not suit this simulator, which takes {names}"
+        )));
+    }
+    Ok(())
 }
 
 pub fn run(
@@ -169,19 +243,9 @@ pub fn run(
     }
     let timeline = Timeline::new(spec, &spec.modelled(rows.to_vec()), options.start)
         .map_err(BacktestError::Refused)?;
-    let suited = Baseline::suited_to(spec);
-    if let Some(other) = options.baselines.iter().find(|own| !suited.contains(own)) {
-        let names: Vec<_> = suited.iter().map(|own| own.words().0).collect();
-        let (name, names) = (other.words().0, names.join(", "));
-        return Err(BacktestError::Refused(format!(
-            "the baseline `{name}` does not suit this simulator, which takes {names}"
-        )));
-    }
-    let may_order =
-        timeline.order_periods(spec, timeline.periods.iter().map(|period| period.first));
-    let steps_done = AtomicUsize::new(0);
-    let trial = Trial { spec, replay, timeline, may_order, options, progress, steps_done };
-    // A buyer's rule may be set by what Regimen has delivered, and takes no time.
+    check_baselines(spec, options)?;
+    let trial = Trial::new(spec, replay, timeline, options, progress);
+    // The buyers' rules come afterwards, and take no time.
     let play = |baseline: &Baseline| {
         (!baseline.is_buyers_rule()).then(|| baselines::play(&trial, *baseline)).transpose()
     };

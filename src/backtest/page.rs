@@ -21,29 +21,40 @@ const STYLE: &str = "\
 /// Draws a chart, given the text of each tick of its x axis.
 type Draw<'a> = &'a dyn Fn(&LineChart, &dyn Fn(f64) -> String) -> Markup;
 
+pub fn document(title: &str, body: Markup) -> String {
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { "Backtest of " (title) }
+                style { (PreEscaped(STYLE)) }
+            }
+            body { h1 { "Backtest of " (title) } (body) }
+        }
+    };
+    page.into_string()
+}
+
+/// Its first row is its header.
+pub fn table(rows: &[Vec<String>]) -> Markup {
+    html! { div.scroll tabindex="0" { table {
+        thead { tr { @for cell in &rows[0] { th scope="col" { (cell) } } } }
+        tbody { @for row in &rows[1..] { tr { @for cell in row { td { (cell) } } } } }
+    } } }
+}
+
 impl Report {
     pub fn page(&self, title: &str) -> String {
-        let page = html! {
-            (DOCTYPE)
-            html lang="en" {
-                head {
-                    meta charset="utf-8";
-                    meta name="viewport" content="width=device-width, initial-scale=1";
-                    title { "Backtest of " (title) }
-                    style { (PreEscaped(STYLE)) }
-                }
-                body {
-                    h1 { "Backtest of " (title) }
-                    (self.sections(&|chart, tick| html! { div.scroll { (chart.render_at(WIDTH, tick)) } }))
-                }
-            }
-        };
-        page.into_string()
+        document(
+            title,
+            self.sections(&|chart, tick| html! { div.scroll { (chart.render_at(WIDTH, tick)) } }),
+        )
     }
 
     /// What follows the page's heading.
     pub fn sections(&self, draw: Draw) -> Markup {
-        let table = self.table();
         let tick = |position: f64| {
             let period = self
                 .periods
@@ -55,12 +66,9 @@ impl Report {
         let first = &self.periods[0];
         html! {
             p { (self.headline()) ". Each decision rests on the rows before its period, and is scored on what then happened." }
-            div.scroll tabindex="0" { table {
-                thead { tr { @for cell in &table[0] { th scope="col" { (cell) } } } }
-                tbody { @for row in &table[1..] { tr { @for cell in row { td { (cell) } } } } }
-            } }
+            (table(&self.scores.table()))
             @if !self.warnings.is_empty() { ul { @for warning in &self.warnings { li { (warning) } } } }
-            @if !self.baselines.is_empty() {
+            @if !self.scores.baselines.is_empty() {
                 h2 { "Savings" }
                 p { "Where a line rises, Regimen costs less than that method." }
                 (plot(self.savings_chart()))
@@ -70,7 +78,7 @@ impl Report {
             @for name in first.series.keys().take(MOST_PLOTS) { (plot(self.forecast_chart(name))) }
             h2 { "Decisions" }
             @for name in first.decision.keys().take(MOST_PLOTS) { (plot(self.decision_chart(name))) }
-            @if self.service.is_some() {
+            @if self.scores.service.is_some() {
                 (plot(chart("Stock at the end of each period".into(), "stock", vec![self.line("Regimen", |period| period.stock.unwrap_or(0.0))])))
             }
             @if first.series.len() > MOST_PLOTS { p { "Only the first " (MOST_PLOTS) " are plotted; the JSON has all." } }
@@ -93,7 +101,7 @@ impl Report {
         chart(
             "Total saved so far, against each method".into(),
             "saving",
-            self.baselines.iter().map(|other| line(other.name)).collect(),
+            self.scores.baselines.iter().map(|other| line(other.name)).collect(),
         )
     }
 

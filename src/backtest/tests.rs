@@ -95,7 +95,7 @@ fn newsvendor_costs_and_baselines_match_their_formulas() {
     let least = |demands: &[f64]| {
         demands.iter().map(|quantity| cost(*quantity, demands)).fold(f64::MAX, f64::min)
     };
-    assert!((13.0 * report.baselines[0].cost / least(&demands[40..]) - 1.0).abs() < 1e-3);
+    assert!((13.0 * report.scores.baselines[0].cost / least(&demands[40..]) - 1.0).abs() < 1e-3);
     for (period, index) in report.periods.iter().zip(40..) {
         let quantity = period.decision["quantity"].as_f64().unwrap();
         assert!((period.cost - cost(quantity, &demands[index..=index])).abs() < 1e-9);

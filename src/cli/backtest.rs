@@ -7,14 +7,14 @@ use std::{
 };
 
 use clap::builder::PossibleValuesParser;
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde::Serialize;
 
 use super::Outcome;
+use super::files::{Source, explained, load};
 use super::reading::ReadingFlags;
 use crate::backtest::Baseline;
-use crate::domain::{Fault, Observation, Rejection, SpecialDay};
-use crate::ingest::Format;
-use crate::spec::Spec;
+use crate::domain::SpecialDay;
 use crate::{backtest, ingest};
 
 #[derive(clap::Args)]
@@ -23,12 +23,18 @@ pub struct Options {
     spec: PathBuf,
     /// Its history, as a table, JSON or JSON Lines
     data: PathBuf,
-    /// How many rows are known before the first decision
+    /// How many rows, or periods of a catalog, are known before the first decision
     #[arg(long, env = "REGIMEN_START", value_name = "N")]
     start: usize,
     /// Use only the first N rows
     #[arg(long, env = "REGIMEN_END", value_name = "N")]
     end: Option<usize>,
+    /// For a file of many items: their groups, prices and settings
+    #[arg(long, env = "REGIMEN_ITEMS", value_name = "FILE")]
+    items: Option<PathBuf>,
+    /// Decide and score only this item, while learning from all; may be repeated, or hold several on separate lines
+    #[arg(long, env = "REGIMEN_ITEM", value_name = "NAME", value_delimiter = '\n')]
+    item: Vec<String>,
     /// A table of special days, with lines such as 2024-12-25,closed
     #[arg(long, env = "REGIMEN_SPECIAL", value_name = "FILE")]
     special: Option<PathBuf>,
@@ -52,76 +58,77 @@ fn baseline_names() -> PossibleValuesParser {
 }
 
 pub fn run(options: &Options) -> Outcome {
-    let spec = load(&options.spec, read_spec)?;
-    let mut rows = load(&options.data, |body| read_rows(&spec, options, body))?;
-    if let Some(end) = options.end {
-        if end <= options.start {
-            return Err(format!("--end {end} must be above --start {}", options.start).into());
-        }
-        rows.truncate(end);
+    let (paths, table) = ([&*options.spec, &*options.data], options.items.as_deref());
+    let source = Source::read(paths, table, &options.reading.options()?, !options.item.is_empty())?;
+    if let Some(end) = options.end.filter(|end| *end <= options.start) {
+        return Err(format!("--end {end} must be above --start {}", options.start).into());
     }
     let special_days = options
         .special
         .as_ref()
         .map(|path| load(path, |body| read_special_days(path, options, body)));
+    let special_days = special_days.transpose()?.unwrap_or_default();
     let is_named = |wanted: &str| options.baselines.iter().any(|name| name == wanted);
-    let suited = if is_named("all") { Baseline::suited_to(&spec) } else { Vec::new() };
-    let is_wanted = |baseline: &Baseline| suited.contains(baseline) || is_named(baseline.words().0);
-    let plan = backtest::Options {
-        start: options.start,
-        baselines: Baseline::ALL.into_iter().filter(is_wanted).collect(),
-        special_days: special_days.transpose()?.unwrap_or_default(),
+    let plan = |usual: Vec<Baseline>| {
+        let is_wanted =
+            |own: &Baseline| (is_named("all") && usual.contains(own)) || is_named(own.words().0);
+        backtest::Options {
+            start: options.start,
+            baselines: Baseline::ALL.into_iter().filter(is_wanted).collect(),
+            special_days,
+        }
     };
-
     let bar = ProgressBar::no_length()
-        .with_style(ProgressStyle::with_template("{wide_bar} {pos}/{len} decisions, {elapsed}")?);
-    let report = backtest::run(&spec, &rows, &plan, &|_, total| {
+        .with_style(ProgressStyle::with_template("{wide_bar} {pos}/{len} steps, {elapsed}")?);
+    let bar = bar.with_finish(ProgressFinish::AndClear);
+    let progress = move |_, total: usize| {
         bar.set_length(total as u64);
         bar.inc(1);
         ControlFlow::Continue(())
-    });
-    bar.finish_and_clear();
-    let report = report?;
+    };
+    match source {
+        Source::Problem(spec, batch) => {
+            let mut rows = batch.into_new_rows(&[], None).map_err(explained)?;
+            rows.truncate(options.end.unwrap_or(usize::MAX));
+            let report =
+                backtest::run(&spec, &rows, &plan(Baseline::suited_to(&spec)), &{ progress })?;
+            show(options, &report, |title| report.page(title))
+        }
+        Source::Catalog(spec, items) => {
+            // That one takes a problem's time for each item, so it runs only if it is named.
+            let usual = Baseline::suited_to(&spec.spec)
+                .into_iter()
+                .filter(|own| *own != Baseline::OneRegime);
+            let report = backtest::catalog::run(
+                spec,
+                &items,
+                (&plan(usual.collect()), options.end),
+                &options.item,
+                &{ progress },
+            )?;
+            show(options, &report, |title| report.page(title))
+        }
+    }
+}
 
+fn show(
+    options: &Options,
+    report: &(impl Serialize + ToString),
+    page: impl Fn(&str) -> String,
+) -> Outcome {
     // Neither output is lost because the other fails.
     let saved = options.report.as_ref().map_or(Ok(()), |path| {
         let title = options.data.file_name().unwrap_or_default().to_string_lossy();
-        std::fs::write(path, report.page(&title))
+        std::fs::write(path, page(&title))
             .map_err(|error| format!("cannot write {}: {error}", path.display()))
     });
     let text = if options.json {
-        serde_json::to_string_pretty(&report)? + "\n"
+        serde_json::to_string_pretty(report)? + "\n"
     } else {
         report.to_string()
     };
     std::io::stdout().write_all(text.as_bytes())?;
     Ok(saved?)
-}
-
-/// Reads a file, and names it in any error.
-fn load<T>(path: &Path, read: impl FnOnce(&[u8]) -> Result<T, String>) -> Result<T, String> {
-    let body =
-        std::fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    read(&body).map_err(|reason| format!("{}: {reason}", path.display()))
-}
-
-fn read_spec(body: &[u8]) -> Result<Spec, String> {
-    let document = serde_json::from_slice(&ingest::json_bytes(body))
-        .map_err(|error| format!("the spec is not valid JSON: {error}"))?;
-    Spec::parse(&document).map_err(|errors| listed(errors.into_iter().map(Fault::from)))
-}
-
-fn read_rows(spec: &Spec, options: &Options, body: &[u8]) -> Result<Vec<Observation>, String> {
-    let extension = options.data.extension().unwrap_or_default().to_ascii_lowercase();
-    let is_lines = extension == "jsonl" || extension == "ndjson";
-    let content_type = if is_lines { "application/jsonl" } else { "" };
-    let format = Format::of(content_type, body).ok_or("its format is not known")?;
-    let now = chrono::Utc::now().timestamp_millis();
-    let upload = ingest::read_with(spec, format, body, &options.reading.options()?, now);
-    if let Some(reading) = upload.as_ref().ok().and_then(|upload| upload.reading.as_ref()) {
-        eprintln!("{}: {reading}", options.data.display());
-    }
-    upload.and_then(|upload| upload.batch.into_new_rows(&[], None)).map_err(explained)
 }
 
 fn read_special_days(
@@ -134,15 +141,4 @@ fn read_special_days(
     let (days, reading) = ingest::special_days::read(body, &conventions, now).map_err(explained)?;
     eprintln!("{}: {reading}", path.display());
     Ok(days)
-}
-
-fn explained(rejection: Rejection) -> String {
-    match rejection {
-        Rejection::Unreadable(reason) => reason,
-        Rejection::Invalid(faults) | Rejection::Conflicting(faults) => listed(faults.into_iter()),
-    }
-}
-
-fn listed(faults: impl Iterator<Item = Fault>) -> String {
-    faults.map(|fault| fault.to_string()).collect::<Vec<_>>().join("\n  ")
 }

@@ -63,7 +63,7 @@ pub async fn start(service: &Arc<Service>) -> Outcome {
             }
         });
     }
-    Ok(())
+    super::demo_shop::open(service).await
 }
 
 async fn feed(

@@ -3,6 +3,8 @@
 mod backtest;
 mod backup;
 mod demo;
+mod demo_shop;
+mod files;
 mod healthcheck;
 mod logs;
 mod reading;

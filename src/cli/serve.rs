@@ -78,6 +78,9 @@ pub struct Options {
     /// Delete simulations after so many days, but for each problem's latest 1,000 [default: never]
     #[arg(long, env = "REGIMEN_KEEP_SIMULATIONS", value_name = "DAYS", help_heading = "Limits")]
     keep_simulations: Option<u32>,
+    /// Delete items' past decisions after so many days, but for each catalog's latest [default: never]
+    #[arg(long, env = "REGIMEN_KEEP_ORDERS", value_name = "DAYS", help_heading = "Limits")]
+    keep_orders: Option<u32>,
 }
 
 pub fn run(options: Options, logs_requests: bool) -> Outcome {
@@ -165,7 +168,11 @@ async fn serve(options: Options, logs_requests: bool) -> Outcome {
     if options.demo {
         demo::start(&service).await?;
     }
-    tokio::spawn(housekeeping::run(service.clone(), options.keep_simulations));
+    let retention = housekeeping::Retention {
+        simulations: options.keep_simulations,
+        orders: options.keep_orders,
+    };
+    tokio::spawn(housekeeping::run(service.clone(), retention));
     let signal = stop_signal()?;
     tracing::info!("listening on http://{address}");
 

@@ -31,6 +31,18 @@ impl Batch {
         self.rows.len() as u64 + self.repeats
     }
 
+    /// For sums, where a period of 0 after this date says no more than one without a line.
+    pub fn without_zeros_after(mut self, date: Option<i64>) -> Self {
+        let is_empty = |row: &Observation| row.cells.iter().all(|cell| *cell == Cell::of(0.0));
+        let kept = self
+            .rows
+            .iter()
+            .rposition(|(_, row)| row.at <= date || !is_empty(row))
+            .map_or(0, |last| last + 1);
+        self.rows.truncate(if date.is_some() { kept } else { kept.max(1) });
+        self
+    }
+
     /// The first and the last date.
     pub fn span(&self) -> Option<(i64, i64)> {
         self.rows.first()?.1.at.zip(self.rows.last()?.1.at)

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::checks::FieldError;
 use super::escape;
-use super::text::excerpt;
+use super::text::{MAX_FAULTS, excerpt};
 
 #[derive(Debug)]
 pub enum Rejection {
@@ -19,9 +19,44 @@ pub enum Rejection {
     Conflicting(Vec<Fault>),
 }
 
+impl Rejection {
+    pub fn conflicts(errors: Vec<FieldError>) -> Self {
+        Self::Conflicting(errors.into_iter().map(Fault::from).collect())
+    }
+
+    /// Says which item its faults concern.
+    pub fn of_item(mut self, item: &str) -> Self {
+        if let Self::Invalid(faults) | Self::Conflicting(faults) = &mut self {
+            faults.iter_mut().for_each(|fault| fault.item = Some(item.to_owned()));
+        }
+        self
+    }
+
+    /// The values, or else the first kind of rejection with the earliest faults of all.
+    pub fn gather<T>(outcomes: impl IntoIterator<Item = Result<T, Self>>) -> Result<Vec<T>, Self> {
+        let (mut values, mut first) = (Vec::new(), None);
+        for outcome in outcomes {
+            match (outcome, &mut first) {
+                (Ok(value), _) => values.push(value),
+                (Err(Self::Invalid(more)), Some(Self::Invalid(faults)))
+                | (Err(Self::Conflicting(more)), Some(Self::Conflicting(faults))) => {
+                    faults.extend(more);
+                    faults.sort_by_key(|fault| fault.row);
+                    faults.truncate(MAX_FAULTS);
+                }
+                (Err(rejection), first) => _ = first.get_or_insert(rejection),
+            }
+        }
+        first.map_or(Ok(values), Err)
+    }
+}
+
 /// One mistake in a request.
 #[derive(Debug, Default, Serialize, ToSchema)]
 pub struct Fault {
+    /// In a catalog, the item that it concerns.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub item: Option<String>,
     /// A JSON pointer into a JSON body.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pointer: Option<String>,
@@ -47,6 +82,7 @@ impl From<FieldError> for Fault {
 impl fmt::Display for Fault {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut parts = Vec::new();
+        parts.extend(self.item.as_ref().map(|item| format!("item `{}`", excerpt(item))));
         parts.extend(self.row.map(|row| format!("row {row}")));
         parts.extend(self.line.map(|line| format!("line {line}")));
         parts.extend(self.column.as_ref().map(|column| format!("`{column}`")));
@@ -79,6 +115,13 @@ impl Place {
             Self::Element { array, index } => (Some(format!("{array}/{index}{tail}")), index, None),
             Self::Line { index, line } => (None, index, Some(line)),
         };
-        Fault { pointer, row: Some(index + 1), line, column: field.map(excerpt), detail }
+        Fault {
+            pointer,
+            row: Some(index + 1),
+            line,
+            column: field.map(excerpt),
+            detail,
+            item: None,
+        }
     }
 }

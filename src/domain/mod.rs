@@ -1,5 +1,6 @@
 //! The words that all other modules share: rows, time, random inputs, paths, decision spaces and checks.
 
+mod addition;
 mod batch;
 mod checks;
 mod corrections;
@@ -15,6 +16,7 @@ pub mod time;
 mod variable;
 mod zone;
 
+pub use addition::{Addition, ReportedState};
 pub use batch::Batch;
 pub use checks::{Checks, FieldError, LARGEST_NUMBER, escape, parse_at};
 pub use corrections::{Action, Change, Corrections, Edit};

@@ -4,7 +4,6 @@ use crate::math::interrupt;
 use crate::math::order::sort_by_number;
 use std::sync::Arc;
 
-use super::data::Calendar;
 use super::family::{Distribution, Inputs};
 use crate::domain::{InputScale, Paths};
 use crate::math::random::{Rng, systematic};
@@ -77,7 +76,8 @@ pub struct Belief {
     pub(super) limits: Vec<Interval>,
     /// For the coming periods and each series in turn, the factor of a special day.
     pub(super) factors: Arc<[f64]>,
-    pub(super) calendar: Option<Arc<Calendar>>,
+    /// The local dates of the coming periods; none unless the rows keep a cadence.
+    pub dates: Arc<[i64]>,
 }
 
 impl Belief {
@@ -86,9 +86,9 @@ impl Belief {
         self.components.iter().map(|component| component.weight).collect()
     }
 
-    /// The local dates of so many coming periods; none unless the rows keep a cadence.
-    pub fn coming_dates(&self, count: usize) -> Vec<i64> {
-        self.calendar.iter().flat_map(|calendar| calendar.coming()).take(count).collect()
+    /// The first series in the next period, as one distribution with the belief's mean and variance.
+    pub(super) fn pooled_next(&self) -> Distribution {
+        Component::pooled(&self.components.iter().collect::<Vec<_>>()).marginals[0]
     }
 
     /// P(regime in the next period), by canonical label.
@@ -136,7 +136,7 @@ impl Belief {
             scenarios: self.scenarios.clone(),
             limits: self.limits.clone(),
             factors: self.factors.clone(),
-            calendar: self.calendar.clone(),
+            dates: self.dates.clone(),
         }
     }
 

@@ -3,7 +3,7 @@
 //! The history is laid out in periods (`data`). Each forecaster (`models`) fits them with a `family` of distributions,
 //! the regression with the machinery of `dynamic`, and the Markov-switching one with that of `hmm`.
 //! The `ensemble` scores and mixes the forecasters, and
-//! `report` tells users what came of it.
+//! `report` tells users what came of it. The items of a catalog are `pooled`.
 
 mod belief;
 mod data;
@@ -13,6 +13,7 @@ mod family;
 mod hmm;
 mod input_model;
 mod models;
+pub mod pooled;
 mod report;
 mod settings;
 

@@ -17,6 +17,7 @@ use super::extract::{Name, Named, Params};
 use super::reading::{TableOptions, Turn, format_of, options_of};
 use crate::domain::{Coming, Observation, Target};
 use crate::ingest::{self, Reading, Upload};
+use crate::service::Subject;
 
 #[derive(Serialize, ToSchema)]
 #[schema(examples(json!({"coming": 7, "revision": 12, "ignored_columns": []})))]
@@ -92,17 +93,19 @@ pub async fn send_coming(
 ))]
 pub async fn list_coming(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
 ) -> ApiResult<Json<ComingPeriods>> {
-    let state = problem.snapshot();
+    let state = subject.standing()?;
     let count = state.basis.observations;
     let latest = app
-        .store
-        .observations(problem.id, count.saturating_sub(1)..count)
+        .observations(&subject, count.saturating_sub(1)..count)
         .await?
         .pop()
         .and_then(|row| row.at);
-    let mut periods = app.store.coming(problem.id, state.basis.revision).await?;
+    let mut periods = match subject {
+        Subject::Problem(problem) => app.store.coming(problem.id, state.basis.revision).await?,
+        Subject::Item(_, item, _) => item.terms.coming,
+    };
     periods.retain(|period| period.is_after(count, latest));
     let row = |Coming { period, offset, predictors }: &Coming| {
         let at = if let Target::Date(at) = period { Some(*at) } else { None };

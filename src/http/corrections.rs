@@ -9,15 +9,16 @@ use utoipa::ToSchema;
 
 use super::App;
 use super::error::{ApiError, ApiResult};
-use super::extract::{Document, Name, Named, Params};
+use super::extract::{Document, Name, Params};
 use super::layers::Keyed;
 use super::paging::Page;
 use crate::domain::Change;
-use crate::domain::Fault;
+use crate::domain::Rejection;
 use crate::domain::{Cell, Observation, time};
 use crate::ingest;
 use crate::ingest::CorrectionRequest;
-use crate::store::{Basis, CorrectionRecord};
+use crate::service::{ServiceError, Subject};
+use crate::store::CorrectionRecord;
 
 const REFUSAL: &str = "No row was changed";
 
@@ -67,26 +68,19 @@ pub struct CorrectionPage {
 )]
 pub async fn correct_rows(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
     keyed: Option<Extension<Arc<Keyed>>>,
     Document(body): Document,
 ) -> ApiResult<Json<CorrectionReceipt>> {
-    let corrections = CorrectionRequest::read(&problem.snapshot().spec, &body)
+    let corrections = CorrectionRequest::read(&subject.spec(), &body)
         .map_err(|errors| ApiError::fields(REFUSAL, errors))?;
-    let receipt = |(changed, basis): &(u64, Basis)| CorrectionReceipt {
-        changed: *changed,
-        observations: basis.observations,
-    };
-    let corrected =
-        app.correct(problem, corrections, keyed.and_then(|keyed| keyed.keep(receipt))).await?;
-    let corrected = corrected.map_err(|errors| {
-        ApiError::faults(
-            StatusCode::CONFLICT,
-            REFUSAL,
-            errors.into_iter().map(Fault::from).collect(),
-        )
-    })?;
-    Ok(Json(receipt(&corrected)))
+    let receipt = |&[changed, observations]: &[u64; 2]| CorrectionReceipt { changed, observations };
+    match app.correct(subject, corrections, keyed.and_then(|keyed| keyed.keep(receipt))).await {
+        Err(ServiceError::Rows(Rejection::Conflicting(faults))) => {
+            Err(ApiError::faults(StatusCode::CONFLICT, REFUSAL, faults))
+        }
+        corrected => Ok(Json(receipt(&corrected?))),
+    }
 }
 
 /// List the changes to past rows, oldest first
@@ -95,12 +89,12 @@ pub async fn correct_rows(
 ))]
 pub async fn list_corrections(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
     Params(page): Params<Page>,
 ) -> ApiResult<Json<CorrectionPage>> {
-    let mut records = app.store.corrections(problem.id, page.after()?, page.fetch()?).await?;
+    let mut records = app.corrections(&subject, page.after()?, page.fetch()?).await?;
     let next_cursor = page.cut(&mut records, |record| record.key);
-    let spec = problem.snapshot().spec;
+    let spec = subject.spec();
     let show = |CorrectionRecord {
                     revision,
                     made_at,

@@ -17,8 +17,7 @@ use super::error::{ApiError, ApiResult};
 use super::extract::{Name, Named, Params};
 use super::paging::Page;
 use crate::domain::time;
-use crate::scheduler;
-use crate::service::ServiceError;
+use crate::service::Subject;
 use crate::stage::{Decision, SimulationView};
 use crate::store::DecisionRecord;
 
@@ -54,12 +53,13 @@ pub struct ServedDecision<'a> {
 }
 
 impl<'a> ServedDecision<'a> {
-    pub fn of(record: &'a DecisionRecord, state: &scheduler::State) -> Self {
+    /// `revision` is that of the inputs now.
+    pub fn of(record: &'a DecisionRecord, revision: u64) -> Self {
         Self {
             body: &record.body,
             state: record.basis.state.as_ref().map(|state| &state.fields),
             revision: record.basis.revision,
-            stale: record.basis.revision < state.basis.revision,
+            stale: record.basis.revision < revision,
             decided_at: time::timestamp(record.decided_at),
         }
     }
@@ -107,18 +107,15 @@ pub struct Wait {
 ))]
 pub async fn get_decision(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
     Params(query): Params<Wait>,
     headers: HeaderMap,
 ) -> ApiResult<Response> {
     if let Some(seconds) = query.wait {
-        app.wait_for_decision(&problem, wait_of(seconds)?).await?;
+        app.wait_for_decision(&subject, wait_of(seconds)?).await?;
     }
-    let state = problem.snapshot();
-    if state.deleted {
-        return Err(ServiceError::NotFound(problem.name.clone()).into());
-    }
-    let record = state.decision.as_ref().ok_or_else(|| not_yet("decision", &state))?;
+    let state = subject.standing()?;
+    let record = state.decision.as_ref().ok_or_else(|| not_yet("decision", &subject))?;
     // The time tells it from the same stage of a namesake, or of a restored database.
     let tag = format!("\"{}-{}-{}\"", record.stage, record.decided_at, u8::from(state.is_stale()));
     let mut known = (headers.get_all(header::IF_NONE_MATCH).into_iter())
@@ -129,7 +126,7 @@ pub async fn get_decision(
     Ok(if is_known {
         (StatusCode::NOT_MODIFIED, headers).into_response()
     } else {
-        (headers, Json(ServedDecision::of(record, &state))).into_response()
+        (headers, Json(ServedDecision::of(record, state.basis.revision))).into_response()
     })
 }
 
@@ -139,13 +136,14 @@ pub async fn get_decision(
 ))]
 pub async fn list_decisions(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
     Params(page): Params<Page>,
 ) -> ApiResult<Response> {
-    let mut records = app.store.decisions(problem.id, page.after()?, page.fetch()?).await?;
+    let mut records = app.decisions(&subject, page.after()?, page.fetch()?).await?;
     let next_cursor = page.cut(&mut records, |record| record.stage);
-    let state = problem.snapshot();
-    let decisions = records.iter().map(|record| ServedDecision::of(record, &state)).collect();
+    let state = subject.standing()?;
+    let decisions =
+        records.iter().map(|record| ServedDecision::of(record, state.basis.revision)).collect();
     Ok(Json(DecisionPage { decisions, next_cursor }).into_response())
 }
 
@@ -180,10 +178,7 @@ pub fn wait_of(seconds: f64) -> ApiResult<Duration> {
     Ok(Duration::from_secs_f64(seconds))
 }
 
-pub fn not_yet(what: &str, state: &scheduler::State) -> ApiError {
-    ApiError::new(
-        StatusCode::CONFLICT,
-        format!("There is no {what} yet. {}", state.status().detail),
-    )
-    .retry_after(1)
+pub fn not_yet(what: &str, subject: &Subject) -> ApiError {
+    ApiError::new(StatusCode::CONFLICT, format!("There is no {what} yet. {}", subject.status()))
+        .retry_after(1)
 }

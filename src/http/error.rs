@@ -96,7 +96,10 @@ impl IntoResponse for ApiError {
 impl From<ServiceError> for ApiError {
     fn from(error: ServiceError) -> Self {
         match error {
-            ServiceError::NotFound(_) => Self::new(StatusCode::NOT_FOUND, error.to_string()),
+            ServiceError::NotFound(_) | ServiceError::NoCatalog(_) | ServiceError::NoItem(_) => {
+                Self::new(StatusCode::NOT_FOUND, error.to_string())
+            }
+            ServiceError::Run(error) => error.into(),
             ServiceError::SpecConflict(_) => Self::new(StatusCode::CONFLICT, error.to_string()),
             ServiceError::Name | ServiceError::SpecialDays(_) => {
                 Self::new(StatusCode::UNPROCESSABLE_ENTITY, error.to_string())

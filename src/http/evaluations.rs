@@ -8,9 +8,9 @@ use utoipa::ToSchema;
 use super::App;
 use super::decisions::not_yet;
 use super::error::{ApiError, ApiResult};
-use super::extract::{Document, Name, Named};
+use super::extract::{Document, Name};
 use crate::domain::{FieldError, parse_at};
-use crate::scheduler::Problem;
+use crate::service::Subject;
 use crate::spec::Spec;
 use crate::stage::{Comparison, StageError};
 use crate::store::DecisionRecord;
@@ -37,20 +37,20 @@ pub struct Proposed {
 )]
 pub async fn evaluate_decision(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
     Document(body): Document,
 ) -> ApiResult<Json<Comparison>> {
     let proposed: Proposed = parse_at("", &body).map_err(refusal)?;
-    Ok(Json(compare(&app, &problem, &proposed.decision).await?))
+    Ok(Json(compare(&app, &subject, &proposed.decision).await?))
 }
 
-pub async fn compare(app: &App, problem: &Problem, decision: &Value) -> ApiResult<Comparison> {
-    let spec = problem.snapshot().spec;
+pub async fn compare(app: &App, subject: &Subject, decision: &Value) -> ApiResult<Comparison> {
+    let spec = subject.spec();
     let theirs = spec.parse_decision(decision).map_err(refusal)?;
-    let comparison = app.inspect(problem, move |engine, latest| {
+    let comparison = app.inspect(subject, move |engine, latest| {
         engine.evaluate(latest.decision.stage, &theirs, &recommended(&spec, &latest.decision)?)
     });
-    comparison.await?.ok_or_else(|| not_yet("decision to compare with", &problem.snapshot()))
+    comparison.await?.ok_or_else(|| not_yet("decision to compare with", subject))
 }
 
 /// A stored decision as coordinates.

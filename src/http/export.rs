@@ -21,6 +21,10 @@ use crate::store::{ProblemId, Store, StoreError};
 
 /// A reader of the database is held for a page at a time.
 const ROWS_PER_PAGE: u64 = 2000;
+pub const HEADERS: [(header::HeaderName, &str); 2] = [
+    (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
+    (header::CONTENT_DISPOSITION, "attachment"),
+];
 
 #[derive(Clone, Copy, Deserialize, ToSchema)]
 pub enum Table {
@@ -183,7 +187,7 @@ fn with(mut record: Value, key: &str, value: Value) -> Value {
 }
 
 /// A spreadsheet runs text that starts like a formula, even in quotes, unless an apostrophe comes first.
-fn cell(value: &Value) -> String {
+pub fn cell(value: &Value) -> String {
     match value {
         Value::Null => String::new(),
         Value::String(text) => {
@@ -199,8 +203,13 @@ fn cell(value: &Value) -> String {
     }
 }
 
-fn line(cells: impl Iterator<Item = String>) -> String {
+pub fn line(cells: impl Iterator<Item = String>) -> String {
     cells.collect::<Vec<_>>().join(",") + "\r\n"
+}
+
+/// The byte-order mark makes Excel read UTF-8.
+pub fn header(cells: impl Iterator<Item = String>) -> String {
+    format!("\u{feff}{}", line(cells))
 }
 
 fn find<'a>(record: &'a Value, keys: &[String]) -> &'a Value {
@@ -227,11 +236,7 @@ pub async fn export_table(
     let (id, spec) = (problem.id, problem.snapshot().spec);
     let is_dated = app.store.has_dated_rows(id).await?;
     let columns = Arc::new(table.columns(&spec, is_dated));
-    // The byte-order mark makes Excel read UTF-8.
-    let header_line = format!(
-        "\u{feff}{}",
-        line(columns.iter().map(|column| cell(&column.header.as_str().into())))
-    );
+    let header_line = header(columns.iter().map(|column| cell(&column.header.as_str().into())));
     let pages =
         futures_util::stream::try_unfold((Some(header_line), 0), move |(header_line, after)| {
             let (app, spec, columns) = (app.clone(), spec.clone(), columns.clone());
@@ -249,12 +254,5 @@ pub async fn export_table(
                 Ok(records.last().map(|(key, _)| (text, (None, *key))))
             }
         });
-    Ok((
-        [
-            (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
-            (header::CONTENT_DISPOSITION, "attachment"),
-        ],
-        Body::from_stream(pages),
-    )
-        .into_response())
+    Ok((HEADERS, Body::from_stream(pages)).into_response())
 }

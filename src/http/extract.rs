@@ -13,12 +13,13 @@ use utoipa::IntoParams;
 
 use super::App;
 use super::error::{ApiError, ApiResult};
-use crate::scheduler::Problem;
+use crate::scheduler::{Catalog, Problem};
+use crate::service::Subject;
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]
 pub struct Name {
-    /// The problem's name: up to 64 letters, digits, `-`, `_` and `.`, starting with a letter or a digit.
+    /// Up to 64 letters, digits, `-`, `_` and `.`, starting with a letter or a digit.
     #[param(example = "widgets")]
     pub name: String,
 }
@@ -39,6 +40,38 @@ impl FromRequestParts<App> for Named {
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> ApiResult<Self> {
         Ok(Self(app.problem(&Name::from_request_parts(parts, app).await?.name)?))
+    }
+}
+
+/// The existing catalog that the path names.
+pub struct InCatalog(pub Arc<Catalog>);
+
+impl FromRequestParts<App> for InCatalog {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> ApiResult<Self> {
+        Ok(Self(app.catalog(&Name::from_request_parts(parts, app).await?.name)?))
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct ItemName {
+    /// Any text, percent-encoded.
+    #[param(example = "milk", value_type = String, required = true)]
+    item: Option<String>,
+}
+
+/// The existing problem, or the item, that the path names.
+impl FromRequestParts<App> for Subject {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> ApiResult<Self> {
+        let Name { name } = Name::from_request_parts(parts, app).await?;
+        Ok(match Path::<ItemName>::from_request_parts(parts, app).await?.0.item {
+            Some(item) => app.item(app.catalog(&name)?, &item).await?,
+            None => Self::Problem(app.problem(&name)?),
+        })
     }
 }
 

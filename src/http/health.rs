@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 
 use super::App;
 use super::error::ApiResult;
+use crate::catalog::Attention;
 use crate::metrics::METRICS;
 use crate::scheduler::Phase;
 
@@ -41,10 +42,24 @@ pub async fn metrics(State(app): State<App>) -> impl IntoResponse {
     let states: Vec<_> =
         app.problems("", usize::MAX).iter().map(|problem| problem.snapshot()).collect();
     let phases: Vec<Phase> = states.iter().map(|state| state.status().state).collect();
+    let catalogs: Vec<_> = app.catalogs().iter().map(|catalog| catalog.snapshot()).collect();
+    let of_catalogs: Vec<Phase> = catalogs.iter().map(|state| state.status().state).collect();
     for phase in Phase::ALL {
         let name = serde_json::json!(phase).as_str().unwrap_or_default().to_owned();
-        let count = phases.iter().filter(|found| **found == phase).count();
-        METRICS.problems.get_or_create(&[("state", name)]).set(count as i64);
+        for (gauges, phases) in [(&METRICS.problems, &phases), (&METRICS.catalogs, &of_catalogs)] {
+            let count = phases.iter().filter(|found| **found == phase).count();
+            gauges.get_or_create(&[("state", name.clone())]).set(count as i64);
+        }
+    }
+    METRICS.stale_catalogs.set(catalogs.iter().filter(|state| state.is_stale()).count() as i64);
+    let totals = || catalogs.iter().filter_map(|state| Some(&state.orders.as_ref()?.totals));
+    let undecided: usize =
+        totals().filter_map(|own| own.attention.get(&Attention::Undecided)).sum();
+    for (outcome, count) in [
+        ("decided", totals().map(|own| own.items).sum::<usize>() - undecided),
+        ("undecided", undecided),
+    ] {
+        METRICS.items.get_or_create(&[("outcome", outcome)]).set(count as i64);
     }
     METRICS.stale_problems.set(states.iter().filter(|state| state.is_stale()).count() as i64);
     METRICS.waiting_requests.set(app.places_taken() as i64);

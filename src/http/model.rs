@@ -10,10 +10,11 @@ use utoipa::{IntoParams, ToSchema};
 use super::App;
 use super::decisions::not_yet;
 use super::error::{ApiError, ApiResult};
-use super::extract::{Name, Named, Params};
+use super::extract::{Name, Params};
 use crate::domain::{MAX_HORIZON, by_name};
 use crate::forecast::Model;
 use crate::forecast::Parts;
+use crate::service::Subject;
 use crate::stage::FittedRows;
 use crate::stage::Forecast;
 
@@ -58,26 +59,26 @@ pub struct RowRegimes {
 ))]
 pub async fn get_model(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
     Params(query): Params<ModelQuery>,
 ) -> ApiResult<Json<ServedModel>> {
-    let found = if query.rows == Some(0) {
+    let found = if let (Subject::Problem(problem), Some(0)) = (&subject, query.rows) {
         app.store
             .checkpoint(problem.id)
             .await?
             .map(|(latest, _)| (latest.model, FittedRows::default()))
     } else {
-        app.inspect(&problem, |engine, latest| {
+        app.inspect(&subject, |engine, latest| {
             Ok((latest.model, engine.fitted_rows(latest.decision.stage)?))
         })
         .await?
     };
     let (body, FittedRows { end, mut regimes, parts }) =
-        found.ok_or_else(|| not_yet("model", &problem.snapshot()))?;
+        found.ok_or_else(|| not_yet("model", &subject))?;
     let shown = regimes.split_off(regimes.len().saturating_sub(query.rows.unwrap_or(usize::MAX)));
     let positions = end - shown.len() as u64..end;
-    let stored = app.store.observations(problem.id, positions.clone()).await?;
-    let spec = problem.snapshot().spec;
+    let stored = app.observations(&subject, positions.clone()).await?;
+    let spec = subject.spec();
     let zone = spec.input.zone();
     let rows =
         positions.zip(stored).zip(shown).map(|((position, row), probabilities)| RowRegimes {
@@ -125,7 +126,7 @@ pub struct ServedForecast {
 ))]
 pub async fn get_forecast(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
     Params(query): Params<ForecastQuery>,
 ) -> ApiResult<Json<ServedForecast>> {
     let refuse = |detail| ApiError::new(StatusCode::BAD_REQUEST, detail);
@@ -137,8 +138,8 @@ pub async fn get_forecast(
     }
     let quantiles =
         levels(query.quantiles.as_deref().unwrap_or(DEFAULT_QUANTILES)).map_err(refuse)?;
-    let revision = problem.snapshot().basis.revision;
-    let forecast = app.inspect(&problem, move |engine, latest| {
+    let revision = subject.standing()?.basis.revision;
+    let forecast = app.inspect(&subject, move |engine, latest| {
         let basis = latest.decision.basis;
         Ok(ServedForecast {
             forecast: engine.forecast(latest.decision.stage, horizon, &quantiles)?,
@@ -147,7 +148,7 @@ pub async fn get_forecast(
             stale: basis.revision < revision,
         })
     });
-    forecast.await?.map(Json).ok_or_else(|| not_yet("forecast", &problem.snapshot()))
+    forecast.await?.map(Json).ok_or_else(|| not_yet("forecast", &subject))
 }
 
 fn levels(list: &str) -> Result<Vec<f64>, String> {

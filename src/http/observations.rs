@@ -16,6 +16,7 @@ use super::paging::Page;
 use super::reading::{DryRun, Preview, SumBy, TableOptions, Turn, format_of, options_of, rehearse};
 use crate::ingest;
 use crate::ingest::{Reading, Upload};
+use crate::service::Subject;
 use crate::store::Appended;
 
 #[derive(Serialize, ToSchema)]
@@ -130,15 +131,14 @@ pub async fn append_observations(
 ))]
 pub async fn list_observations(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
     Params(page): Params<Page>,
 ) -> ApiResult<Json<ObservationPage>> {
     let first: u64 = page.after()?;
-    let mut rows =
-        app.store.observations(problem.id, first..first.saturating_add(page.fetch()?)).await?;
+    let mut rows = app.observations(&subject, first..first.saturating_add(page.fetch()?)).await?;
     let next_cursor = page.cut(&mut rows, |_| first + page.limit());
     Ok(Json(ObservationPage {
-        observations: ingest::to_json(&rows, &problem.snapshot().spec.input),
+        observations: ingest::to_json(&rows, &subject.spec().input),
         next_cursor,
     }))
 }

@@ -3,7 +3,7 @@
 use axum::http::Method;
 use serde_json::Value;
 use utoipa::{
-    OpenApi,
+    IntoParams, OpenApi,
     openapi::{
         self, Content, ObjectBuilder, Ref, RefOr, Response, Type,
         path::{Operation, ParameterBuilder, ParameterIn},
@@ -12,6 +12,7 @@ use utoipa::{
 };
 
 use super::error::{ApiError, PROBLEM_JSON};
+use super::extract::ItemName;
 use super::layers::{role_for, takes_key};
 use crate::service::access::Role;
 
@@ -25,6 +26,25 @@ pub fn base() -> openapi::OpenApi {
 
 pub fn example_spec() -> Value {
     serde_json::from_str(include_str!("../../examples/inventory.json")).unwrap_or_default()
+}
+
+/// A problem's operations, as those of an item.
+pub fn for_items(paths: &openapi::Paths) -> openapi::Paths {
+    let mut own = openapi::Paths::new();
+    for (path, mut item) in paths.paths.clone() {
+        for operation in
+            [&mut item.get, &mut item.put, &mut item.post, &mut item.delete].into_iter().flatten()
+        {
+            operation.operation_id = operation.operation_id.take().map(|id| id + "_of_item");
+            operation.tags = Some(vec!["items".to_owned()]);
+            operation
+                .parameters
+                .get_or_insert_default()
+                .extend(ItemName::into_params(|| None).into_iter().map(Into::into));
+        }
+        own.paths.insert(path.replace("problems/{name}", "catalogs/{name}/items/{item}"), item);
+    }
+    own
 }
 
 /// Adds the role, the key and the errors that routes share, and gives every error its body.
@@ -86,7 +106,7 @@ fn add_shared_parts(operation: &mut Operation, role: Role, names_problem: bool, 
         (true, "400", "The path, the query, a header or the body cannot be read."),
         (true, "401", "The token is missing, wrong or revoked."),
         (true, "403", "The token lacks the role, or the request is another site's."),
-        (names_problem && !creates, "404", "There is no such problem."),
+        (names_problem && !creates, "404", "There is no such problem, catalog or item."),
         (has_body, "408", "The body stopped arriving."),
         (takes_key, "409", "A request with this key is running."),
         (has_body, "413", "The body is too large."),

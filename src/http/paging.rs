@@ -21,6 +21,11 @@ pub struct Page {
 }
 
 impl Page {
+    /// For a route that reads the cursor itself.
+    pub fn of_size(limit: Option<u64>) -> Self {
+        Self { limit, cursor: None }
+    }
+
     /// How many items to fetch: one more than the limit, to learn whether another page follows.
     pub fn fetch(&self) -> ApiResult<u64> {
         match self.limit {

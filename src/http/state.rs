@@ -7,8 +7,9 @@ use utoipa::ToSchema;
 
 use super::App;
 use super::error::{ApiError, ApiResult};
-use super::extract::{Document, Name, Named};
+use super::extract::{Document, Name};
 use crate::domain::time;
+use crate::service::Subject;
 use crate::store::Basis;
 
 #[derive(Serialize, ToSchema)]
@@ -50,32 +51,32 @@ fn show(basis: &Basis) -> ApiResult<Json<StateView>> {
 )]
 pub async fn report_state(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
     Document(body): Document,
 ) -> ApiResult<Json<StateView>> {
-    let fields = problem.snapshot().spec.parse_state(&body).map_err(|mut errors| {
+    let fields = subject.spec().parse_state(&body).map_err(|mut errors| {
         // Here the state is the whole body.
         for error in &mut errors {
             error.pointer = error.pointer.replacen("/state", "", 1);
         }
         ApiError::fields("The state was not stored", errors)
     })?;
-    show(&app.report_state(problem, Some(fields)).await?)
+    show(&app.report_state(subject, Some(fields)).await?)
 }
 
 /// Read the state as last reported
 #[utoipa::path(get, path = "/v1/problems/{name}/state", tag = "observations", params(Name), responses(
     (status = 200, description = "The state. If there is none, the answer is 404.", body = StateView),
 ))]
-pub async fn get_state(Named(problem): Named) -> ApiResult<Json<StateView>> {
-    show(&problem.snapshot().basis)
+pub async fn get_state(subject: Subject) -> ApiResult<Json<StateView>> {
+    show(&subject.standing()?.basis)
 }
 
 /// Withdraw the state
 #[utoipa::path(delete, path = "/v1/problems/{name}/state", tag = "observations", params(Name), responses(
     (status = 204, description = "There is no state now."),
 ))]
-pub async fn delete_state(State(app): State<App>, Named(problem): Named) -> ApiResult<StatusCode> {
-    app.report_state(problem, None).await?;
+pub async fn delete_state(State(app): State<App>, subject: Subject) -> ApiResult<StatusCode> {
+    app.report_state(subject, None).await?;
     Ok(StatusCode::NO_CONTENT)
 }

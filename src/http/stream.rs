@@ -142,8 +142,9 @@ impl Follower {
         for record in records {
             self.stage = record.stage;
             let event = Event::default().event("decision").id(record.stage.to_string());
-            self.ready
-                .push_back(event.data(json!(ServedDecision::of(&record, &state)).to_string()));
+            self.ready.push_back(
+                event.data(json!(ServedDecision::of(&record, state.basis.revision)).to_string()),
+            );
         }
         let status = json!(state.status()).to_string();
         if status != self.status {

@@ -9,8 +9,9 @@ use serde::{
 use serde_json::value::RawValue;
 
 use super::row::Field;
-use super::sheet::{self, DATE_HEADERS, Grid, MAX_ROWS, Reading, Table};
+use super::sheet::{self, DATE_HEADERS, Grid, ITEM, MAX_ROWS, Reading, Table};
 use super::upload::{Builder, Upload};
+use crate::catalog::check_name;
 use crate::domain::text::{excerpt, listed};
 use crate::domain::{Fault, Place, Rejection};
 
@@ -19,68 +20,103 @@ const MAX_STATE_BYTES: usize = 2 << 20;
 /// As many as a sheet has columns.
 const MAX_MEMBERS: usize = 16_384;
 
-/// Reads `{"observations": [row, ...]}` with or without a `state`, a bare array, or one row.
-pub fn read(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
-    let members = members_of_body(text)?;
-    let is_array = |value: &RawValue| value.get().starts_with('[');
-    let state = members.iter().find(|(name, _)| name == "state").map(|(_, state)| *state);
-    let list = if rows.is_ahead { "coming" } else { "observations" };
-    let coming = members
-        .iter()
-        .find(|(name, _)| name == "coming" && !rows.is_ahead)
-        .map(|(_, coming)| *coming);
-    let state = state.filter(|_| !rows.is_ahead);
-    let (array, elements) =
-        match members.iter().find(|(name, value)| name == list && is_array(value)) {
-            Some(_)
-                if members.len()
-                    > 1 + usize::from(state.is_some()) + usize::from(coming.is_some()) =>
-            {
-                let names = listed(members.iter().map(|(name, _)| name.as_str()));
-                let detail = format!(
-                    "the body has the fields {names}; it may only have {}",
-                    if rows.is_ahead { "`coming`" } else { "`observations`, `state` and `coming`" }
-                );
-                return Err(Rejection::Invalid(vec![Fault {
-                    pointer: Some(String::new()),
-                    detail,
-                    ..Fault::default()
-                }]));
-            }
-            Some((_, elements)) => {
-                (if rows.is_ahead { "/coming" } else { "/observations" }, elements.get())
-            }
-            None if text.trim_start().starts_with('[') => ("", text),
-            None => {
-                read_row(text, Place::Body, &mut rows)?;
-                return rows.finish(Vec::new());
-            }
-        };
-    if let Some(state) = state.filter(|state| state.get() != "null") {
-        if state.get().len() > MAX_STATE_BYTES {
+/// A row's object, as it was written.
+pub struct Row<'t> {
+    pub place: Place,
+    pub text: &'t str,
+    pub is_ahead: bool,
+}
+
+pub fn read(text: &str, is_lines: bool, mut rows: Builder) -> Result<Upload, Rejection> {
+    let (found, state) = rows_of(text, is_lines, rows.is_ahead)?;
+    if let Some(state) = state {
+        if state.len() > MAX_STATE_BYTES {
             return Err(Rejection::Unreadable(format!(
                 "The state is larger than {} MiB.",
                 MAX_STATE_BYTES >> 20
             )));
         }
-        rows.set_state(&serde_json::from_str(state.get()).map_err(unreadable)?)?;
+        rows.set_state(&serde_json::from_str(state).map_err(unreadable)?)?;
     }
-    for (index, element) in self::elements(elements)?.into_iter().enumerate() {
-        read_row(element.get(), Place::Element { array, index }, &mut rows)?;
-    }
-    if let Some(coming) = coming.filter(|coming| coming.get() != "null") {
-        rows.is_ahead = true;
-        for (index, element) in self::elements(coming.get())?.into_iter().enumerate() {
-            read_row(element.get(), Place::Element { array: "/coming", index }, &mut rows)?;
-        }
-        rows.is_ahead = false;
-    }
+    read_rows(found, &mut rows)?;
     rows.finish(Vec::new())
 }
 
-pub fn read_lines(text: &str, mut rows: Builder) -> Result<Upload, Rejection> {
-    lines(text)?.try_for_each(|(place, row)| read_row(row, place, &mut rows))?;
-    rows.finish(Vec::new())
+pub fn read_rows(found: Vec<Row>, rows: &mut Builder) -> Result<(), Rejection> {
+    let is_ahead = rows.is_ahead;
+    for row in found {
+        rows.is_ahead = row.is_ahead;
+        read_row(row.text, row.place, rows)?;
+    }
+    rows.is_ahead = is_ahead;
+    Ok(())
+}
+
+/// The rows and the state of JSON Lines, of `{"observations": [row, ...]}` with or without a `state` and `coming`, of a bare array,
+/// or of one row. A body that `is_ahead` has only coming rows.
+pub fn rows_of(
+    text: &str,
+    is_lines: bool,
+    is_ahead: bool,
+) -> Result<(Vec<Row<'_>>, Option<&str>), Rejection> {
+    let row = |is_ahead| move |(place, text)| Row { place, text, is_ahead };
+    if is_lines {
+        return Ok((lines(text)?.map(row(is_ahead)).collect(), None));
+    }
+    let members = members_of_body(text)?;
+    let member = |wanted: &str| {
+        members.iter().find(|(name, _)| name == wanted).map(|(_, value)| value.get())
+    };
+    let [state, coming] = ["state", "coming"].map(|name| member(name).filter(|_| !is_ahead));
+    let array = if is_ahead { "/coming" } else { "/observations" };
+    let rows = match member(&array[1..]).filter(|list| list.starts_with('[')) {
+        Some(_)
+            if members.len() > 1 + usize::from(state.is_some()) + usize::from(coming.is_some()) =>
+        {
+            let names = listed(members.iter().map(|(name, _)| name.as_str()));
+            let detail = format!(
+                "the body has the fields {names}; it may only have {}",
+                if is_ahead { "`coming`" } else { "`observations`, `state` and `coming`" }
+            );
+            return Err(Rejection::Invalid(vec![Fault {
+                pointer: Some(String::new()),
+                detail,
+                ..Fault::default()
+            }]));
+        }
+        Some(list) => placed(array, list)?,
+        None if text.trim_start().starts_with('[') => placed("", text)?,
+        None => return Ok((vec![row(is_ahead)((Place::Body, text))], None)),
+    };
+    let [state, coming] = [state, coming].map(|text| text.filter(|text| *text != "null"));
+    let coming = coming.map(|list| placed("/coming", list)).transpose()?.unwrap_or_default();
+    Ok((
+        rows.into_iter().map(row(is_ahead)).chain(coming.into_iter().map(row(true))).collect(),
+        state,
+    ))
+}
+
+/// The elements of the array at this pointer.
+pub fn placed<'t>(array: &'static str, list: &'t str) -> Result<Vec<(Place, &'t str)>, Rejection> {
+    let place =
+        |(index, element): (usize, &'t RawValue)| (Place::Element { array, index }, element.get());
+    Ok(elements(list)?.into_iter().enumerate().map(place).collect())
+}
+
+/// The name in a row's `item`. A number names an item by its digits.
+pub fn item_of(text: &str, place: Place) -> Result<String, Rejection> {
+    let refusal = |detail: String| Rejection::Invalid(vec![place.fault(Some(ITEM), detail)]);
+    let Members(members) =
+        serde_json::from_str(text).map_err(|error| refusal(error.to_string()))?;
+    let mut given = members.iter().filter(|(name, _)| name == ITEM).map(|(_, value)| value.get());
+    let name = match (given.next(), given.next()) {
+        (Some(number), None) if number.parse::<f64>().is_ok() => Ok(number.to_owned()),
+        (Some(text), None) => {
+            serde_json::from_str(text).map_err(|_| "an item is named by a string".to_owned())
+        }
+        _ => Err("each row of a catalog names its `item`, once".to_owned()),
+    };
+    name.and_then(|name: String| check_name(&name).map(|()| name)).map_err(refusal)
 }
 
 /// Whether a whole object stands on the first line, and more follows.
@@ -202,7 +238,8 @@ fn read_row(text: &str, place: Place, rows: &mut Builder) -> Result<(), Rejectio
     };
     let known = || listed(series.iter().chain(&rows.spec.input.predictors).map(String::as_str));
     let mut fields: Vec<(Field, &str, Cow<str>)> = Vec::with_capacity(members.len());
-    for (name, value) in &members {
+    let has_item = rows.has_item;
+    for (name, value) in members.iter().filter(|(name, _)| !has_item || name != ITEM) {
         let entry = match Field::named(name, &rows.spec.input) {
             None => Err(format!(
                 "unknown series; a row holds `at` and this problem's series{}: {}",

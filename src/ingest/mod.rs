@@ -2,7 +2,10 @@
 
 mod corrections;
 pub mod events;
+pub mod item_table;
+pub mod items;
 mod json;
+pub mod merge;
 pub mod preview;
 mod row;
 mod sheet;
@@ -13,7 +16,7 @@ mod upload;
 
 pub use corrections::CorrectionRequest;
 pub use row::to_json;
-pub use sheet::{Options, Reading};
+pub use sheet::{ITEM, Options, Reading};
 pub use upload::Upload;
 
 use std::borrow::Cow;
@@ -25,7 +28,7 @@ use crate::spec::Spec;
 pub enum Format {
     Json,
     JsonLines,
-    /// Delimited text, a workbook, or an archive of any format.
+    /// Delimited text, a workbook, Parquet, or an archive of any format.
     Table,
 }
 
@@ -46,6 +49,8 @@ impl Format {
             | "application/octet-stream"
             | "application/x-www-form-urlencoded"
             | "application/zip"
+            | "application/vnd.apache.parquet"
+            | "application/x-parquet"
             | "application/x-zip-compressed"
             | "application/gzip"
             | "application/x-gzip"
@@ -110,11 +115,7 @@ fn read_into(
     if (is_lines && has_options) || json::is_export(&text, is_lines, rows.series()) {
         return table::read(rows, options, &|_| json::as_table(&text, is_lines));
     }
-    match (is_lines, has_options) {
-        (true, _) => json::read_lines(&text, rows),
-        (false, false) => json::read(&text, rows),
-        (false, true) => Err(options_for_json()),
-    }
+    if has_options { Err(options_for_json()) } else { json::read(&text, is_lines, rows) }
 }
 
 fn options_for_json() -> Rejection {
@@ -123,7 +124,7 @@ fn options_for_json() -> Rejection {
 
 /// Whether a small body may hold a large table.
 pub fn may_unpack(body: &[u8]) -> bool {
-    sheet::is_packed(body) || sheet::is_workbook(body)
+    sheet::is_packed(body) || sheet::is_workbook(body) || sheet::is_parquet(body)
 }
 
 fn unpacked(format: Format, body: &[u8]) -> Result<(Format, Cow<'_, [u8]>), Rejection> {

@@ -56,7 +56,7 @@ pub fn read(
         this_year: year_of(now),
         place: &|written, _| written,
     };
-    let sheet = sheet::read(table, &options, &request)?;
+    let sheet = sheet::read(&table, &options, &request)?;
     let mut days = BTreeMap::new();
     for record in &sheet.records {
         let place = Place::Line { index: record.index, line: record.line.into() };

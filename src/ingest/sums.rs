@@ -29,7 +29,7 @@ fn start_of(period: Period, at: Moment) -> Moment {
     Moment { local, offset: None }
 }
 
-fn length(period: Period) -> i64 {
+pub fn length(period: Period) -> i64 {
     match period {
         Period::Hour => HOUR,
         Period::Day => DAY,
@@ -42,8 +42,7 @@ fn following(period: Period, start: Moment) -> Moment {
     start_of(period, Moment { local: start.local + length(period) * 3 / 2, ..start })
 }
 
-/// A row for each period from the first line's to the last's, with zeros where there is none. One that has not ended by
-/// `now` is left out, since its sum would change.
+/// A row for each period from the first line's to the last's, with zeros where there is none.
 pub fn by(
     period: Period,
     lines: Rows,
@@ -52,6 +51,79 @@ pub fn by(
     reading: &mut Reading,
 ) -> Result<Rows, Rejection> {
     let (count, name) = (lines.len(), period.name());
+    let Sums { rows: sums, open, blanks } = of_periods_with_lines(period, lines, zone, now)?;
+    let (with_lines, mut rows) = (sums.len(), Rows::new());
+    let ends = sums.into_iter().map(|(place, row)| (place, row.moment(), Some(row)));
+    for (place, start, row) in ends.chain(open.map(|(place, _, start)| (place, Some(start), None)))
+    {
+        if let Some(((_, last), start)) = rows.last().zip(start) {
+            let empty =
+                zeros_after(last, period, zone).take_while(|own| own.at < Some(start.instant()));
+            rows.extend(empty.map(|own| (place, own)));
+        }
+        rows.extend(row.map(|row| (place, row)));
+    }
+    reading.notes.push(format!(
+        "{count} lines are summed into {} {name}s, of which {} have no line and are 0; the first and the last are taken to be whole",
+        rows.len(),
+        rows.len() - with_lines
+    ));
+    reading.notes.extend(notes(open, blanks));
+    Ok(rows)
+}
+
+/// The periods after a row's.
+fn zeros_after<'z>(
+    row: &Observation,
+    period: Period,
+    zone: &'z Zone,
+) -> impl Iterator<Item = Observation> + use<'z> {
+    let (first, width) = (row.moment().map(|at| start_of(period, at)), row.cells.len());
+    let starts = std::iter::successors(first, move |start| Some(following(period, *start))).skip(1);
+    starts.map(move |start| {
+        Observation::new(Some(zone.place(start, None)), vec![Cell::of(0.0); width])
+    })
+}
+
+/// Gives zeros to the periods that lack a row, from that of this index up to and with `until`.
+pub fn fill(rows: &mut Vec<Observation>, from: usize, period: Period, until: Moment, zone: &Zone) {
+    let mut later = rows.split_off(from).into_iter().peekable();
+    while let Some(row) = later.next() {
+        let end = later.peek().map_or(Some(until.instant() + 1), |next| next.at);
+        let empty = zeros_after(&row, period, zone).take_while(|own| own.at < end);
+        rows.extend([row].into_iter().chain(empty));
+    }
+}
+
+/// A period that has not ended: its first line, its kind and its start.
+type Open = Option<(Place, Period, Moment)>;
+
+pub struct Sums {
+    pub rows: Rows,
+    /// It is left out, since its sum would change.
+    pub open: Open,
+    /// How many lines lack a value.
+    pub blanks: usize,
+}
+
+pub fn notes(open: Open, blanks: usize) -> impl Iterator<Item = String> {
+    let open = open.map(|(_, period, start)| {
+        format!(
+            "the {} from {} has not ended, and is left out; send its lines again when it has",
+            period.name(),
+            start.shortest()
+        )
+    });
+    open.into_iter()
+        .chain((blanks > 0).then(|| format!("{blanks} lines lack a value, and add nothing")))
+}
+
+pub fn of_periods_with_lines(
+    period: Period,
+    lines: Rows,
+    zone: &Zone,
+    now: i64,
+) -> Result<Sums, Rejection> {
     let width = lines.first().map_or(0, |(_, line)| line.cells.len());
     let (mut sums, mut blanks, mut offset) = (BTreeMap::new(), 0, None);
     for (place, line) in lines {
@@ -79,40 +151,27 @@ pub fn by(
         return Err(sheet::Error::too_many_values().into());
     }
 
-    let (mut rows, mut zeros, mut next) = (Rows::new(), 0, None);
-    let row = |start, cells| Observation::new(Some(zone.place(start, None)), cells);
-    for (place, start, mut cells, predictors) in sums.into_values() {
-        while let Some(empty) = next.filter(|next: &Moment| next.instant() < start.instant()) {
-            rows.push((place, row(empty, vec![Cell::of(0.0); width])));
-            (next, zeros) = (Some(following(period, empty)), zeros + 1);
-        }
-        cells.iter_mut().for_each(|cell| cell.value = cell.value.map(without_rounding_errors));
-        rows.push((
-            place,
-            Observation {
-                predictors: predictors.into_iter().map(usual).collect(),
-                ..row(start, cells)
-            },
-        ));
-        next = Some(following(period, start));
-    }
-    let end = next
-        .map(|end| zone.place(end, None))
-        .map(|end| Moment { offset: end.offset.or(offset), ..end });
-    if let Some((_, open)) =
-        rows.pop_if(|(_, last)| last.at <= Some(now) && end.is_some_and(|end| end.instant() > now))
-    {
-        let start = open.moment().map(Moment::shortest).unwrap_or_default();
-        reading.notes.push(format!("the {name} from {start} has not ended, and is left out; send its lines again when it has"));
-    }
-    reading.notes.push(format!(
-        "{count} lines are summed into {} {name}s, of which {zeros} have no line and are 0; the first and the last are taken to be whole",
-        rows.len()
-    ));
-    reading
-        .notes
-        .extend((blanks > 0).then(|| format!("{blanks} lines lack a value, and add nothing")));
-    Ok(rows)
+    let end = sums.values().next_back().map(|last| zone.place(following(period, last.1), None));
+    let end = end.map(|end| Moment { offset: end.offset.or(offset), ..end }.instant());
+    let row =
+        |(place, start, mut cells, predictors): (Place, Moment, Vec<Cell>, Vec<Vec<Known>>)| {
+            cells.iter_mut().for_each(|cell| cell.value = cell.value.map(without_rounding_errors));
+            let predictors = predictors.into_iter().map(usual).collect();
+            (
+                place,
+                Observation {
+                    predictors,
+                    ..Observation::new(Some(zone.place(start, None)), cells)
+                },
+            )
+        };
+    let mut rows: Rows = sums.into_values().map(row).collect();
+    let open = rows.pop_if(|(_, last)| last.at <= Some(now) && end > Some(now));
+    Ok(Sums {
+        rows,
+        open: open.and_then(|(place, row)| Some((place, period, row.moment()?))),
+        blanks,
+    })
 }
 
 /// A period's value of a predictor: the mean of its lines' numbers, or else its first label.

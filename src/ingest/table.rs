@@ -1,5 +1,7 @@
 //! From the table reader's records to a problem's rows.
 
+use std::ops::Range;
+
 use chrono::{DateTime, Datelike};
 
 use super::sheet::{Kind, Options, Record, Request, Sheet, Table, Wanted};
@@ -12,6 +14,8 @@ use crate::spec::Spec;
 /// The latest rows, by which a table is judged.
 const JUDGED: usize = 5000;
 
+pub type Lines = Vec<(Place, Observation)>;
+
 /// `open` makes the table, given the names that its header should have.
 pub fn read(
     mut rows: Builder,
@@ -19,56 +23,97 @@ pub fn read(
     open: &dyn Fn(&[&str]) -> Result<Table, Rejection>,
 ) -> Result<Upload, Rejection> {
     let (spec, now, is_ahead) = (rows.spec, rows.now, rows.is_ahead);
-    let series: Vec<&str> =
-        spec.input.series.iter().map(String::as_str).filter(|_| !is_ahead).collect();
-    let predictors: Vec<&str> = spec.input.predictors.iter().map(String::as_str).collect();
+    let names = if is_ahead { &spec.input.predictors } else { &spec.input.series };
+    let names: Vec<&str> = names.iter().map(String::as_str).collect();
     let mut options = options.clone();
     options.percent_points.get_or_insert(spec.simulator.get().takes_percent());
-    let table = if is_ahead {
-        open(&predictors)?
-    } else {
-        sheet::reshape(open(&series)?, &mut options, &series)?
+    let table =
+        if is_ahead { open(&names)? } else { sheet::reshape(open(&names)?, &mut options, &names)? };
+    let (layout, Sheet { records, repeats, ignored_columns, mut reading, labels }) =
+        Layout::read(&rows, &table, &options)?;
+    drop(table);
+    let (lines, coming) = layout.rows(records, &labels)?;
+    if let Some((Place::Line { line, .. }, _)) = coming.first().filter(|_| !is_ahead) {
+        reading.notes.push(format!("the {} rows from line {line} on have predictors and no series, so they are taken for coming periods", coming.len()));
+    }
+    let periods = match options.sum_by.filter(|_| !is_ahead) {
+        Some(period) => sums::by(period, lines, &spec.input.zone(), now, &mut reading)?,
+        None => lines,
     };
-    let is_counted = options.sum_by.is_some()
-        && matches!(series[..], [name] if options.mapped(name).is_none() && !table.has_column(name));
-    let fields = [("", Kind::Series), (CENSORED, Kind::Flag), (EXPOSURE, Kind::Share)];
-    let wanted: Vec<Wanted> = (series.iter().filter(|_| !is_counted))
-        .flat_map(|name| {
-            fields.map(|(suffix, kind)| Wanted { name: format!("{name}{suffix}"), kind })
-        })
-        .chain(
-            predictors.iter().map(|name| Wanted { name: (*name).to_owned(), kind: Kind::Either }),
-        )
-        .collect();
-    let zone = spec.input.zone();
-    // Sales may share a time. A period comes after the one before.
-    let gap = i64::from(options.sum_by.is_none());
-    let request = Request {
-        wanted: &wanted,
-        has_periods: options.sum_by.is_none(),
-        this_year: year_of(now),
-        place: &|written, previous| zone.place(written, previous.map(|previous| previous + gap)),
-    };
-    let Sheet { records, repeats, ignored_columns, mut reading, labels } =
-        sheet::read(table, &options, &request)?;
-    if is_counted {
-        let name = series[0];
-        reading.notes.push(format!("no column is named `{name}`, so lines are counted; `column={name}=HEADER` sums a column"));
+    push(&mut rows, periods, coming)?;
+    let mut upload = rows.finish(ignored_columns)?;
+    upload.batch.repeats += repeats as u64;
+    reading.notes.extend(doubts(spec, &upload.batch));
+    Ok(Upload { reading: Some(reading), ..upload })
+}
+
+/// What a record's values are: three for each series that is read, then the predictors, then any item.
+pub struct Layout {
+    wanted: Vec<Wanted>,
+    predictors: Range<usize>,
+    is_counted: bool,
+    is_ahead: bool,
+}
+
+impl Layout {
+    pub fn read(
+        rows: &Builder,
+        table: &Table,
+        options: &Options,
+    ) -> Result<(Self, Sheet), Rejection> {
+        let (input, is_ahead) = (&rows.spec.input, rows.is_ahead);
+        let series = if is_ahead { &[] } else { &input.series[..] };
+        let is_counted = options.sum_by.is_some()
+            && matches!(series, [name] if options.mapped(name).is_none() && !table.has_column(name));
+        let fields = [("", Kind::Series), (CENSORED, Kind::Flag), (EXPOSURE, Kind::Share)];
+        let mut wanted: Vec<Wanted> = (series.iter().filter(|_| !is_counted))
+            .flat_map(|name| {
+                fields.map(|(suffix, kind)| Wanted { name: format!("{name}{suffix}"), kind })
+            })
+            .collect();
+        let predictors = wanted.len()..wanted.len() + input.predictors.len();
+        wanted.extend(
+            input.predictors.iter().map(|name| Wanted { name: name.clone(), kind: Kind::Either }),
+        );
+        wanted.extend(
+            rows.has_item.then(|| Wanted { name: sheet::ITEM.to_owned(), kind: Kind::Name }),
+        );
+        // Sales may share a time. A period comes after the one before. Items' rows are placed once they are apart.
+        let (zone, gap) = (input.zone(), i64::from(options.sum_by.is_none()));
+        let request = Request {
+            wanted: &wanted,
+            has_periods: options.sum_by.is_none(),
+            this_year: year_of(rows.now),
+            place: &|written, previous| match rows.has_item {
+                true => written,
+                false => zone.place(written, previous.map(|previous| previous + gap)),
+            },
+        };
+        let mut sheet = sheet::read(table, options, &request)?;
+        if is_counted {
+            let name = &series[0];
+            sheet.reading.notes.push(format!("no column is named `{name}`, so lines are counted; `column={name}=HEADER` sums a column"));
+        }
+        Ok((Self { wanted, predictors, is_counted, is_ahead }, sheet))
     }
 
-    let first_predictor = wanted.len() - predictors.len();
-    let row = |record: Record| {
+    /// Its place among the labels.
+    pub fn item_of(&self, record: &Record) -> Option<usize> {
+        record.values[self.predictors.end].map(|label| label as usize)
+    }
+
+    fn row(&self, record: Record, labels: &[String]) -> Result<(Place, Observation), Rejection> {
         let cell = |&[value, censored, exposure]: &[Option<f64>; 3]| Cell {
             value,
             censored: censored == Some(1.0),
             exposure: exposure.unwrap_or(1.0),
         };
-        let cells = record.values[..first_predictor]
+        let cells = record.values[..self.predictors.start]
             .as_chunks()
             .0
             .iter()
             .map(cell)
-            .chain(is_counted.then_some(Cell::of(1.0)));
+            .chain(self.is_counted.then_some(Cell::of(1.0)));
         let place = Place::Line { index: record.index, line: record.line.into() };
         let known = |column: usize| {
             let text = |value: f64| {
@@ -78,43 +123,47 @@ pub fn read(
                     value.to_string()
                 }
             };
-            let refusal =
-                |detail| Rejection::Invalid(vec![place.fault(Some(&wanted[column].name), detail)]);
+            let refusal = |detail| {
+                Rejection::Invalid(vec![place.fault(Some(&self.wanted[column].name), detail)])
+            };
             record.values[column]
                 .map(|value| Known::parse(&text(value)).map_err(refusal))
                 .transpose()
         };
-        let predictors = (first_predictor..wanted.len()).map(known).collect::<Result<_, _>>()?;
+        let predictors = self.predictors.clone().map(known).collect::<Result<_, _>>()?;
         Ok((place, Observation { predictors, ..Observation::new(record.at, cells.collect()) }))
-    };
-    let mut lines: Vec<_> = records.into_iter().map(row).collect::<Result<_, Rejection>>()?;
-    // The last lines are coming ones, if they have predictors and no series.
-    let is_blank = |row: &Observation| row.cells.iter().all(|cell| cell.value.is_none());
-    let observed = lines.iter().rposition(|(_, row)| !is_blank(row)).map_or(0, |last| last + 1);
-    let has_coming = is_ahead
-        || lines[observed..].iter().any(|(_, row)| row.predictors.iter().any(Option::is_some));
-    let coming = lines.split_off(if has_coming { observed } else { lines.len() });
-    if let Some((Place::Line { line, .. }, _)) = coming.first().filter(|_| !is_ahead) {
-        reading.notes.push(format!("the {} rows from line {line} on have predictors and no series, so they are taken for coming periods", coming.len()));
     }
-    let periods = match options.sum_by.filter(|_| !is_ahead) {
-        Some(period) => sums::by(period, lines, &zone, now, &mut reading)?,
-        None => lines,
-    };
+
+    /// The observed lines, and the coming ones: the last, if they have predictors and no series.
+    pub fn rows(
+        &self,
+        records: Vec<Record>,
+        labels: &[String],
+    ) -> Result<(Lines, Lines), Rejection> {
+        let mut lines: Lines =
+            records.into_iter().map(|own| self.row(own, labels)).collect::<Result<_, _>>()?;
+        let is_blank = |row: &Observation| row.cells.iter().all(|cell| cell.value.is_none());
+        let observed = lines.iter().rposition(|(_, row)| !is_blank(row)).map_or(0, |last| last + 1);
+        let has_coming = self.is_ahead
+            || lines[observed..].iter().any(|(_, row)| row.predictors.iter().any(Option::is_some));
+        let coming = lines.split_off(if has_coming { observed } else { lines.len() });
+        Ok((lines, coming))
+    }
+}
+
+pub fn push(rows: &mut Builder, periods: Lines, coming: Lines) -> Result<(), Rejection> {
     for (place, row) in periods {
         match row.cells.iter().position(|cell| !(0.0..=1.0).contains(&cell.exposure)) {
             Some(index) => {
                 let detail = format!("`{}` is not a share from 0 to 1", row.cells[index].exposure);
-                rows.refuse(place.fault(Some(&format!("{}{EXPOSURE}", series[index])), detail))?;
+                rows.refuse(
+                    place.fault(Some(&format!("{}{EXPOSURE}", rows.series()[index])), detail),
+                )?;
             }
             None => rows.push_row(place, row)?,
         }
     }
-    coming.into_iter().try_for_each(|(place, row)| rows.push_coming(place, row))?;
-    let mut upload = rows.finish(ignored_columns)?;
-    upload.batch.repeats += repeats as u64;
-    reading.notes.extend(doubts(spec, &upload.batch));
-    Ok(Upload { reading: Some(reading), ..upload })
+    coming.into_iter().try_for_each(|(place, row)| rows.push_coming(place, row))
 }
 
 pub fn year_of(now: i64) -> i32 {
@@ -122,7 +171,7 @@ pub fn year_of(now: i64) -> i32 {
 }
 
 /// What a decision on these rows alone would warn of.
-fn doubts(spec: &Spec, batch: &Batch) -> Vec<String> {
+pub fn doubts(spec: &Spec, batch: &Batch) -> Vec<String> {
     let latest = || batch.rows().rev().take(JUDGED);
     let mut doubts =
         spec.doubts(|series| latest().filter_map(|row| row.cells[series].value).collect());
@@ -136,6 +185,7 @@ fn doubts(spec: &Spec, batch: &Batch) -> Vec<String> {
 impl From<sheet::Error> for Rejection {
     fn from(error: sheet::Error) -> Self {
         let fault = |flaw: sheet::Flaw| Fault {
+            item: flaw.item,
             pointer: None,
             row: flaw.index.map(|index| index + 1),
             line: Some(flaw.line.into()),

@@ -28,6 +28,8 @@ pub struct Builder<'s> {
     pub now: i64,
     /// Whether the rows that are pushed now are of coming periods.
     pub is_ahead: bool,
+    /// Whether they are one item's among others, and so each name it.
+    pub has_item: bool,
     coming: Vec<Observation>,
     rows: Vec<(Place, Observation)>,
     repeats: u64,
@@ -42,6 +44,7 @@ impl<'s> Builder<'s> {
             zone: spec.input.zone(),
             now,
             is_ahead: false,
+            has_item: false,
             coming: Vec::new(),
             rows: Vec::new(),
             repeats: 0,
@@ -166,6 +169,10 @@ impl<'s> Builder<'s> {
                     {
                         Ok(true)
                     }
+                    Ok(_) if self.has_item => Err(format!(
+                        "{} appears twice with different values; if each line is a sale, sum them with an option such as `sum_by=day`, and if two columns name an item, give both, as in `column=item=Store+Article`",
+                        shown(at)
+                    )),
                     Ok(_) => {
                         Err(format!("{} appears twice with different values; keep one", shown(at)))
                     }

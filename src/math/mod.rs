@@ -1,5 +1,6 @@
 //! Numerical tools that know nothing of the problem domain.
 
+pub mod boosting;
 pub mod interrupt;
 pub mod minimize;
 pub mod normal;

@@ -28,7 +28,7 @@ pub use interval::{Estimate, LEVEL, NoisyDraw};
 pub use method::Case;
 pub use objective::{ObjectiveSpec, Risk};
 pub use registry::OptimizerSpec;
-pub use rollout::around_order;
+pub use rollout::{around_order, order_costs};
 pub use search_spec::SearchSpec;
 use serde::{Deserialize, Serialize};
 

@@ -135,3 +135,18 @@ pub fn around_order(mut task: Task, order: f64) -> Result<(ObjectiveSurface, Vec
     };
     Ok((surface, plan.projection(order)))
 }
+
+/// Those of these amounts that the supplier takes, or the nearest, each with the whole expected cost that follows from it.
+pub fn order_costs(mut task: Task, mut amounts: Vec<f64>) -> Result<Vec<[f64; 2]>, String> {
+    let planning = planning(&mut task)?;
+    let plan = planning.plan();
+    let sizes = plan.terms.sizes;
+    amounts
+        .iter_mut()
+        .filter(|amount| **amount > 0.0)
+        .for_each(|own| *own = sizes.written(sizes.nearest(*own)));
+    amounts.dedup();
+    let cost =
+        |amount: f64| Moments::of(plan.costs(amount).iter().map(|[cost, value]| cost + value)).mean;
+    Ok(amounts.into_iter().map(|amount| [amount, cost(amount)]).collect())
+}

@@ -35,6 +35,17 @@ pub(super) async fn compute<T: Send + 'static>(
     *outcome.downcast().map_err(|_| internal("a result of another type".into()))?
 }
 
+/// The same with a pool of threads of its own, so that a stage's parallel parts never queue behind it.
+pub async fn compute_on_all_cores<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, RunError> + Send + 'static,
+) -> Result<T, RunError> {
+    compute(|| {
+        let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "catalog".to_owned()).build();
+        pool.map_err(|error| RunError::Stage(error.to_string(), Vec::new()))?.install(work)
+    })
+    .await
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

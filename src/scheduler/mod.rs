@@ -5,6 +5,7 @@
 
 mod backtests;
 mod built_in;
+mod catalog;
 mod compute;
 mod dispatch;
 mod engines;
@@ -14,6 +15,7 @@ mod live;
 mod loading;
 mod probation;
 mod progress;
+mod rounds;
 mod run;
 mod status;
 
@@ -28,6 +30,8 @@ use crate::jobs::Broker;
 use crate::metrics::METRICS;
 use crate::store::{DecisionRecord, ProblemRecord, Store};
 pub use backtests::Backtests;
+pub use catalog::Catalog;
+pub use compute::compute_on_all_cores;
 use engines::Engines;
 pub use error::RunError;
 use live::{Activity, Failure};
@@ -47,6 +51,8 @@ pub struct Scheduler {
     store: Store,
     cores: Semaphore,
     overtime: Semaphore,
+    /// Held by the one round of a catalog that is running.
+    rounds: Semaphore,
     /// Questions about a decided stage have their own queue, so that they need not wait for a long stage.
     inspections: Arc<Semaphore>,
     engines: Engines,
@@ -61,6 +67,7 @@ impl Scheduler {
             store,
             cores: Semaphore::new(cores),
             overtime: Semaphore::new(LONG_STAGES_PER_CORE * cores),
+            rounds: Semaphore::new(1),
             inspections: Arc::new(Semaphore::new(cores.max(2))),
             engines: Engines::new(cache_bytes),
             suspects: Mutex::default(),
@@ -93,6 +100,7 @@ impl Scheduler {
     /// Starts no more stages.
     pub fn stop(&self) {
         self.cores.close();
+        self.rounds.close();
     }
 
     async fn core(&self) -> Result<SemaphorePermit<'_>, RunError> {

@@ -1,8 +1,10 @@
 //! What can be done to problems, whatever the caller. Each change is committed, then shown in memory, then scheduled.
 
 pub mod access;
+mod catalogs;
 mod guesses;
 pub mod housekeeping;
+mod subject;
 
 use futures_util::future::BoxFuture;
 use std::any::Any;
@@ -19,13 +21,14 @@ use serde_json::{Map, Value};
 use tokio::sync::{Mutex, OwnedSemaphorePermit, Semaphore, watch};
 
 use self::access::Access;
+pub use self::catalogs::Edited;
+pub use self::subject::Subject;
 use crate::domain::{Batch, Corrections, FieldError, Rejection};
 use crate::jobs::Broker;
 use crate::metrics::METRICS;
-use crate::scheduler::{Backtests, Problem, RunError, Scheduler};
+use crate::scheduler::{Backtests, Catalog, Problem, RunError, Scheduler};
 use crate::spec::Spec;
-use crate::stage::{Engine, StageError};
-use crate::store::{Appended, Basis, Corrected, DayChanges, Decided, Keep, Store, StoreError};
+use crate::store::{Appended, Basis, DayChanges, Keep, Store, StoreError};
 
 const MAX_NAME_LENGTH: usize = 64;
 
@@ -35,6 +38,16 @@ pub enum ServiceError {
         "There is no problem named `{0}`. Create it with PUT, or list the problems at /v1/problems."
     )]
     NotFound(String),
+    #[error(
+        "There is no catalog named `{0}`. Create it with PUT, or list the catalogs at /v1/catalogs."
+    )]
+    NoCatalog(String),
+    #[error(
+        "The catalog has no item named `{0}`. Its /items lists them; in an address, percent-encode a name's `/`, `?`, `#` and `%`."
+    )]
+    NoItem(String),
+    #[error(transparent)]
+    Run(RunError),
     #[error(
         "`{0}` exists with another spec. PATCH its budget, DELETE it first, or choose another name."
     )]
@@ -71,6 +84,7 @@ pub struct Service {
     pub backtests: Backtests,
     scheduler: Arc<Scheduler>,
     by_name: RwLock<Problems>,
+    catalogs: RwLock<BTreeMap<String, Arc<Catalog>>>,
     /// Held while a problem is created, changed or deleted, so that memory and the database agree on the order.
     editing: Mutex<()>,
     stopping: watch::Sender<bool>,
@@ -92,6 +106,10 @@ impl Service {
             let problem = scheduler.admit(record, decision);
             by_name.insert(problem.name.clone(), problem);
         }
+        let mut catalogs = BTreeMap::new();
+        for record in store.catalogs().await? {
+            catalogs.insert(record.name.clone(), scheduler.admit_catalog(record).await?);
+        }
         let (by_name, stopping) = (RwLock::new(by_name), watch::Sender::new(false));
         let (backtests, editing) = Default::default();
         let access = Access::new(store.clone(), settings.token.as_deref(), settings.no_auth);
@@ -102,6 +120,7 @@ impl Service {
             backtests,
             scheduler,
             by_name,
+            catalogs: RwLock::new(catalogs),
             editing,
             stopping,
             waiting,
@@ -211,8 +230,7 @@ impl Service {
         .await
     }
 
-    /// Replaces the caller's state by one that the spec has passed, or removes it.
-    pub async fn report_state(
+    async fn report_problem_state(
         self: Arc<Self>,
         problem: Arc<Problem>,
         fields: Option<Map<String, Value>>,
@@ -229,23 +247,19 @@ impl Service {
         .await
     }
 
-    /// Inserts, corrects and retracts past rows, all or none.
-    pub async fn correct(
+    async fn correct_problem(
         self: Arc<Self>,
         problem: Arc<Problem>,
         corrections: Corrections,
-        keep: Keep<(u64, Basis)>,
-    ) -> Result<Corrected> {
+        keep: Keep<[u64; 2]>,
+    ) -> Result<[u64; 2]> {
         uncancellable(async move {
-            let corrected = self
-                .store
-                .correct(problem.id, corrections, keep)
-                .await
-                .map_err(|error| gone_or(&problem, error))?;
-            if let Ok((_, basis)) = &corrected {
-                self.revise(&problem, basis);
-            }
-            Ok(corrected)
+            let corrected = self.store.correct(problem.id, corrections, keep).await;
+            let (changed, basis) = corrected
+                .map_err(|error| gone_or(&problem, error))?
+                .map_err(|errors| ServiceError::Rows(Rejection::conflicts(errors)))?;
+            self.revise(&problem, &basis);
+            Ok([changed, basis.observations])
         })
         .await
     }
@@ -285,10 +299,10 @@ impl Service {
         self.max_waiting - self.waiting.available_permits()
     }
 
-    /// Waits, for at most `limit`, until the inputs stored now have been decided on.
-    pub async fn wait_for_decision(
+    /// Holds a request open until something has `settled`, for at most `limit`.
+    pub async fn wait_until(
         &self,
-        problem: &Problem,
+        settled: impl Future<Output = ()>,
         limit: Duration,
     ) -> Result<(), RunError> {
         let waiting = async {
@@ -298,7 +312,7 @@ impl Service {
         };
         tokio::select! {
             biased;
-            () = problem.settled() => Ok(()),
+            () = settled => Ok(()),
             outcome = waiting => outcome,
         }
     }
@@ -313,16 +327,6 @@ impl Service {
         &self.scheduler.broker
     }
 
-    /// See [`Scheduler::inspect`].
-    pub async fn inspect<T: Send + 'static>(
-        &self,
-        problem: &Problem,
-        work: impl FnOnce(Engine, Decided) -> Result<T, StageError> + Send + 'static,
-    ) -> Result<Option<T>, RunError> {
-        let _place = self.place()?;
-        self.scheduler.inspect(problem, work).await
-    }
-
     /// Starts no more stages and releases the waiting requests.
     pub fn stop(&self) {
         self.scheduler.stop();
@@ -332,6 +336,7 @@ impl Service {
     /// Leaves the database as the next start should find it.
     pub async fn close(&self) -> Result<(), StoreError> {
         self.scheduler.acquit(self.problems("", usize::MAX)).await;
+        self.scheduler.acquit_catalogs(self.catalogs()).await;
         self.store.close().await
     }
 

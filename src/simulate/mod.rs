@@ -70,6 +70,14 @@ macro_rules! register {
                 match self { $(Self::$variant(settings) => settings),* }
             }
 
+            /// The names of its settings, given or not.
+            pub fn settings(&self) -> Vec<String> {
+                match match self { $(Self::$variant(_) => <$settings>::schema()),* } {
+                    RefOr::T(Schema::Object(object)) => object.properties.keys().cloned().collect(),
+                    _ => Vec::new(),
+                }
+            }
+
             /// The kinds that have a form, each with it, in the order in which they are offered.
             pub fn forms() -> Vec<(&'static str, Form)> {
                 let all = [$(<$settings>::form().map(|form| ($kind, form))),*];

@@ -7,7 +7,8 @@ use serde_json::{Map, Value};
 
 use super::StageError;
 use crate::domain::{Cell, Checks, Coming, Observation, SpecialDay};
-use crate::forecast::{Belief, Fit, History, InputModel, LastFit, hidden_shares};
+use crate::forecast::pooled::Pooled;
+use crate::forecast::{Belief, Fit, History, InputModel, LastFit, Parts, hidden_shares};
 use crate::math::random::stream;
 use crate::optimize::{Memory, Task};
 use crate::simulate::{Simulation, State};
@@ -28,6 +29,17 @@ pub(super) enum Purpose {
     Exploration,
 }
 
+/// What an item gets from its catalog.
+#[derive(Clone)]
+pub(super) struct Membership {
+    pub pooled: Arc<Pooled>,
+    /// That of the item's own input model in the belief.
+    pub own_share: f64,
+}
+
+/// A fit's belief, and what it makes of the latest rows: the probability of each regime, and each series' parts.
+pub(super) type Fitted = (Belief, Vec<Vec<f64>>, Vec<Vec<Parts>>);
+
 #[derive(Clone)]
 pub struct Engine {
     pub(super) spec: Arc<Spec>,
@@ -39,6 +51,7 @@ pub struct Engine {
     pub(super) state_rows: u64,
     /// Identifies the latest change to past rows that the input model has taken in.
     correction: u64,
+    pub(super) catalog: Option<Membership>,
 }
 
 impl Engine {
@@ -55,6 +68,7 @@ impl Engine {
             state: Arc::default(),
             state_rows: 0,
             correction: 0,
+            catalog: None,
         }
     }
 
@@ -146,25 +160,46 @@ impl Engine {
     }
 
     pub fn belief(&mut self, number: u64) -> Result<Belief, StageError> {
-        self.read_fit(number, |fit| fit.belief())
+        Ok(self.fitted(number, false)?.0)
     }
 
-    /// Reads the last fit, or a new one if that was to other rows.
-    pub(super) fn read_fit<T>(
-        &mut self,
-        number: u64,
-        read: impl Fn(LastFit) -> T,
-    ) -> Result<T, StageError> {
+    /// What it makes of the rows is left out unless it is asked `with_rows`.
+    pub(super) fn fitted(&mut self, number: u64, with_rows: bool) -> Result<Fitted, StageError> {
+        let read = |fit: LastFit| match with_rows {
+            true => (fit.belief(), fit.row_regimes(), fit.row_parts()),
+            false => (fit.belief(), Vec::new(), Vec::new()),
+        };
+        let Some(Membership { pooled, own_share }) = self.catalog.clone() else {
+            return self.read_fit(number, read);
+        };
+        let parts = pooled.row_parts(if with_rows { self.history.dates() } else { &[] });
+        let (own, regimes) = match own_share > 0.0 {
+            true => self.read_fit(number, read).map(|own| (Some((own.0, own_share)), own.1))?,
+            false => (None, vec![vec![1.0]; parts.len()]),
+        };
+        Ok((pooled.belief(&self.spec.input, own), regimes, parts))
+    }
+
+    /// Reads the last fit of its own input model, or a new one if that was to other rows.
+    fn read_fit<T>(&mut self, number: u64, read: impl Fn(LastFit) -> T) -> Result<T, StageError> {
         if let Some(answer) = self.input.read(&self.spec.input, &self.history, &read) {
             return Ok(answer);
         }
-        self.infer(number)?;
+        self.infer_alone(number)?;
         let answer = self.input.read(&self.spec.input, &self.history, &read);
         answer.ok_or_else(|| StageError::Numerical("the fit cannot be read back".to_owned()))
     }
 
     /// Fits the input model to the rows held.
     pub fn infer(&mut self, number: u64) -> Result<Fit, StageError> {
+        let Some(Membership { pooled, own_share }) = self.catalog.clone() else {
+            return self.infer_alone(number);
+        };
+        let own = (own_share > 0.0).then(|| self.infer_alone(number)).transpose()?;
+        Ok(pooled.fit(&self.spec.input, own.map(|own| (own, own_share)), self.history.end()))
+    }
+
+    fn infer_alone(&mut self, number: u64) -> Result<Fit, StageError> {
         let spec = &self.spec;
         let needed = spec.input.rows_needed();
         for (series, name) in spec.input.series.iter().enumerate() {

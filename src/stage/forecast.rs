@@ -79,7 +79,7 @@ impl Engine {
     }
 
     pub fn fitted_rows(mut self, stage: u64) -> Result<FittedRows, StageError> {
-        let (regimes, parts) = self.read_fit(stage, |fit| (fit.row_regimes(), fit.row_parts()))?;
+        let (_, regimes, parts) = self.fitted(stage, true)?;
         Ok(FittedRows { end: self.history.end(), regimes, parts })
     }
 }

@@ -35,8 +35,7 @@ impl Engine {
         recommended: &[f64],
         horizon: usize,
     ) -> Result<Insight, StageError> {
-        let (belief, row_regimes, row_parts) =
-            self.read_fit(stage, |fit| (fit.belief(), fit.row_regimes(), fit.row_parts()))?;
+        let (belief, row_regimes, row_parts) = self.fitted(stage, true)?;
         let task = self.task(stage, belief.clone())?;
         let space = task.space.clone();
         let (mut surface, projection) = match self.spec.replenishment() {

@@ -6,6 +6,7 @@ mod comparison;
 mod engine;
 mod forecast;
 mod insight;
+mod item;
 mod result;
 mod running;
 mod whole;

@@ -40,6 +40,8 @@ pub struct Decision {
     pub regimes: Vec<RegimeForecast>,
     /// The simulator calls of this stage, with those of a first design.
     pub evaluations: usize,
+    /// Left out for an item of a catalog.
+    #[schema(required = false)]
     pub timing: Timing,
     pub warnings: Vec<String>,
 }

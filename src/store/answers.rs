@@ -7,6 +7,7 @@ use super::{DELETED_AT_ONCE, Result, Statement, Store};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct RequestKey {
+    /// Its name, or `catalogs/` and a catalog's.
     pub problem: String,
     pub caller: String,
     pub key: String,

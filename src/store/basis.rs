@@ -4,11 +4,11 @@
 use std::sync::Arc;
 
 use chrono::Utc;
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use sqlx::{Row, SqliteConnection, sqlite::SqliteRow};
 
 use super::{ProblemId, Result, Statement, Store, StoreError, signed};
+use crate::domain::ReportedState;
 
 /// A problem's inputs at one moment. Of two, the one with the higher revision is the later.
 #[derive(Clone, Default)]
@@ -16,14 +16,6 @@ pub struct Basis {
     pub revision: u64,
     pub observations: u64,
     pub state: Option<Arc<ReportedState>>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct ReportedState {
-    pub fields: Map<String, Value>,
-    /// How many rows were stored when it was reported.
-    pub observations: u64,
-    pub reported_at: i64,
 }
 
 impl Basis {

@@ -1,14 +1,9 @@
 //! The predictors' values in the coming periods, as of any revision that a stage may rest on.
 
-use std::collections::BTreeMap;
-
 use sqlx::{SqliteConnection, SqliteExecutor};
 
 use super::{ProblemId, Result, Store, signed};
-use crate::domain::{Coming, MAX_HORIZON, Observation, Target, overlaid};
-
-/// Room for a grid that has more slots than periods, as a shop's hours have.
-const MOST_PERIODS: usize = 5 * MAX_HORIZON;
+use crate::domain::Coming;
 
 impl Store {
     /// Some may have been observed since they were sent.
@@ -28,34 +23,6 @@ pub(super) async fn as_of(
     let periods: Option<String> =
         select.bind(id).bind(signed(revision)).fetch_optional(database).await?;
     Ok(periods.map(|periods| serde_json::from_str(&periods)).transpose()?.unwrap_or_default())
-}
-
-/// Gives new rows, from this position on, the predictors that they lack and that were sent ahead.
-pub(super) fn hand_down(coming: &[Coming], first: u64, rows: &mut [Observation]) {
-    let by_period: BTreeMap<Target, &Coming> = coming.iter().map(|own| (own.period, own)).collect();
-    for (position, row) in (first..).zip(rows) {
-        let dated = row.at.and_then(|at| by_period.get(&Target::Date(at)));
-        if let Some(ahead) = dated.or(by_period.get(&Target::Position(position))) {
-            row.predictors = overlaid(&row.predictors, &ahead.predictors);
-        }
-    }
-}
-
-/// The periods that are still to come after `count` rows up to the date `latest`. Each that is `sent` replaces its earlier values.
-pub(super) fn merged(
-    earlier: &[Coming],
-    sent: Vec<Observation>,
-    count: u64,
-    latest: Option<i64>,
-) -> Vec<Coming> {
-    let placed = (count..).zip(sent).map(|(position, row)| Coming {
-        period: row.at.map_or(Target::Position(position), Target::Date),
-        offset: row.offset,
-        predictors: row.predictors,
-    });
-    let by_period: BTreeMap<Target, Coming> =
-        earlier.iter().cloned().chain(placed).map(|own| (own.period, own)).collect();
-    by_period.into_values().filter(|own| own.is_after(count, latest)).take(MOST_PERIODS).collect()
 }
 
 pub(super) async fn save(

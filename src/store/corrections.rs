@@ -17,7 +17,7 @@ pub struct CorrectionRecord {
 }
 
 /// How many rows changed, and the inputs afterwards; or what contradicts the stored rows.
-pub type Corrected = Result<(u64, Basis), Vec<FieldError>>;
+type Corrected = Result<(u64, Basis), Vec<FieldError>>;
 
 fn convert<A, B>(
     Change { position, at, old, new, predictors }: Change<Vec<A>>,
@@ -28,12 +28,12 @@ fn convert<A, B>(
 }
 
 impl Store {
-    /// Makes all the changes or none.
+    /// Makes all the changes or none. `keep` is told how many rows changed, and how many there are.
     pub async fn correct(
         &self,
         id: ProblemId,
         corrections: Corrections,
-        keep: Keep<(u64, Basis)>,
+        keep: Keep<[u64; 2]>,
     ) -> Result<Corrected> {
         self.writer
             .write(move |connection| Box::pin(correct(connection, id, corrections, keep)))
@@ -54,24 +54,33 @@ impl Store {
         after: u64,
         limit: u64,
     ) -> Result<Vec<CorrectionRecord>> {
-        let rows: Vec<(u64, u64, i64, Option<String>, String)> =
-            sqlx::query_as("SELECT id, revision, made_at, reason, change FROM corrections WHERE problem_id = ? AND id > ? ORDER BY id LIMIT ?")
+        let select = "SELECT id, revision, made_at, reason, change FROM corrections WHERE problem_id = ? AND id > ? ORDER BY id LIMIT ?";
+        decode(
+            sqlx::query_as(select)
                 .bind(id)
                 .bind(signed(after))
                 .bind(signed(limit))
                 .fetch_all(&self.readers)
-                .await?;
-        let record = |(key, revision, made_at, reason, change): (_, _, _, _, String)| {
-            Ok(CorrectionRecord {
-                key,
-                revision,
-                made_at,
-                reason,
-                change: convert::<StoredCell, _>(serde_json::from_str(&change)?, Cell::from),
-            })
-        };
-        rows.into_iter().map(record).collect()
+                .await?,
+        )
     }
+}
+
+/// The columns `id`, `revision`, `made_at`, `reason` and `change`.
+type StoredCorrection = (u64, u64, i64, Option<String>, String);
+
+pub(super) fn decode(rows: Vec<StoredCorrection>) -> Result<Vec<CorrectionRecord>> {
+    let record = |(key, revision, made_at, reason, change): StoredCorrection| {
+        let change = convert::<StoredCell, _>(serde_json::from_str(&change)?, Cell::from);
+        Ok(CorrectionRecord { key, revision, made_at, reason, change })
+    };
+    rows.into_iter().map(record).collect()
+}
+
+/// One JSON array of their documents.
+pub(super) fn encode(changes: Vec<Change<Vec<Cell>>>) -> Result<String> {
+    let document = |change| serde_json::to_string(&convert(change, |cell| StoredCell::from(&cell)));
+    Ok(serde_json::to_string(&changes.into_iter().map(document).collect::<Result<Vec<_>, _>>()?)?)
 }
 
 /// Positions have no gaps, so the rows from the first one named are written anew.
@@ -79,7 +88,7 @@ async fn correct(
     connection: &mut SqliteConnection,
     id: ProblemId,
     corrections: Corrections,
-    keep: Keep<(u64, Basis)>,
+    keep: Keep<[u64; 2]>,
 ) -> Result<Corrected> {
     let mut basis = Basis::load(connection, id).await?;
     let (date, position) = corrections.earliest();
@@ -102,19 +111,15 @@ async fn correct(
         insert_rows(connection, id, first, &rows).await?;
         basis.observations = first + rows.len() as u64;
         basis.revise(connection, id).await?;
-        let documents = changes
-            .into_iter()
-            .map(|change| serde_json::to_string(&convert(change, |cell| StoredCell::from(&cell))));
         sqlx::query("INSERT INTO corrections (problem_id, revision, made_at, reason, change) SELECT ?, ?, ?, ?, value FROM json_each(?)")
             .bind(id)
             .bind(signed(basis.revision))
             .bind(Utc::now().timestamp_millis())
             .bind(corrections.reason)
-            .bind(serde_json::to_string(&documents.collect::<Result<Vec<_>, _>>()?)?)
+            .bind(encode(changes)?)
             .execute(&mut *connection)
             .await?;
     }
-    let corrected = (changed, basis);
-    answers::keep(connection, keep, &corrected).await?;
-    Ok(Ok(corrected))
+    answers::keep(connection, keep, &[changed, basis.observations]).await?;
+    Ok(Ok((changed, basis)))
 }

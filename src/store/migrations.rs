@@ -7,11 +7,12 @@ use sqlx::{
 
 use super::{Result, StoreError};
 
-const MIGRATIONS: [(&str, &str); 4] = [
+const MIGRATIONS: [(&str, &str); 5] = [
     ("initial", include_str!("../../migrations/0001_initial.sql")),
     ("access", include_str!("../../migrations/0002_access.sql")),
     ("local time", include_str!("../../migrations/0003_local_time.sql")),
     ("predictors", include_str!("../../migrations/0004_predictors.sql")),
+    ("catalogs", include_str!("../../migrations/0005_catalogs.sql")),
 ];
 
 /// With these line ends, whichever the checkout had.

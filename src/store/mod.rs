@@ -2,6 +2,7 @@
 
 mod answers;
 mod basis;
+mod catalogs;
 mod coming;
 mod corrections;
 pub mod file;
@@ -9,6 +10,7 @@ mod jobs;
 mod migrations;
 mod observations;
 mod problems;
+mod rounds;
 mod special_days;
 mod stages;
 mod tokens;
@@ -24,10 +26,12 @@ use sqlx::{
 
 pub use answers::{Answer, Keep, RequestKey};
 pub use basis::Basis;
-pub use corrections::{Corrected, CorrectionRecord};
+pub use catalogs::{CatalogId, CatalogRecord, Contents, ItemRecord};
+pub use corrections::CorrectionRecord;
 pub use jobs::{JobRecord, Lease, OpenStage, StoredStage};
 pub use observations::Appended;
 pub use problems::ProblemRecord;
+pub use rounds::OrderList;
 pub use special_days::DayChanges;
 pub use stages::{Decided, DecisionRecord, StageRecord};
 use writer::{Writer, execute};
@@ -62,6 +66,14 @@ pub enum StoreError {
     Interrupted,
     #[error("the problem has been deleted")]
     Deleted,
+}
+
+impl StoreError {
+    fn spec(name: &str, errors: &[crate::domain::FieldError]) -> Self {
+        let reason =
+            errors.iter().map(|error| format!("{}: {}; ", error.pointer, error.message)).collect();
+        Self::Spec { name: name.to_owned(), reason }
+    }
 }
 
 impl From<sqlx::Error> for StoreError {

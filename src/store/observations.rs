@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use sqlx::SqliteConnection;
 
 use super::{Basis, Keep, ProblemId, Result, Store, answers, coming, signed};
-use crate::domain::{Batch, Cell, Observation, Rejection};
+use crate::domain::{Addition, Batch, Cell, Observation, Rejection};
 
 /// Rows go to SQLite as one JSON array per statement, since each statement is a round trip to another thread.
 const ROWS_PER_STATEMENT: usize = 5000;
@@ -44,7 +44,8 @@ impl Store {
     pub async fn rehearse(&self, id: ProblemId, batch: Batch) -> Result<Result<u64, Rejection>> {
         let connection = &mut *self.readers.acquire().await?;
         let latest = latest_date(&mut *connection, id).await?;
-        Ok(new_rows(connection, id, batch, latest).await?.map(|rows| rows.len() as u64))
+        let stored = overlap(connection, id, &batch, latest).await?;
+        Ok(batch.into_new_rows(&stored, latest).map(|rows| rows.len() as u64))
     }
 
     pub async fn has_dated_rows(&self, id: ProblemId) -> Result<bool> {
@@ -99,20 +100,18 @@ pub(super) async fn insert_rows(
     Ok(())
 }
 
-async fn new_rows(
+/// The stored rows within the batch's span.
+async fn overlap(
     connection: &mut SqliteConnection,
     id: ProblemId,
-    batch: Batch,
+    batch: &Batch,
     latest: Option<i64>,
-) -> Result<Result<Vec<Observation>, Rejection>> {
-    let overlap = match batch.span() {
-        Some((first, last)) if Some(first) <= latest => {
-            let select = "SELECT at, utc_offset, cells, predictors FROM observations WHERE problem_id = ? AND at BETWEEN ? AND ? ORDER BY at";
-            sqlx::query_as(select).bind(id).bind(first).bind(last).fetch_all(connection).await?
-        }
-        _ => Vec::new(),
+) -> Result<Vec<Observation>> {
+    let Some((first, last)) = batch.span().filter(|(first, _)| Some(*first) <= latest) else {
+        return Ok(Vec::new());
     };
-    Ok(batch.into_new_rows(&decode(overlap)?, latest))
+    let select = "SELECT at, utc_offset, cells, predictors FROM observations WHERE problem_id = ? AND at BETWEEN ? AND ? ORDER BY at";
+    decode(sqlx::query_as(select).bind(id).bind(first).bind(last).fetch_all(connection).await?)
 }
 
 async fn append(
@@ -122,50 +121,34 @@ async fn append(
     keep: Keep<Appended>,
 ) -> Result<Result<Appended, Rejection>> {
     let mut basis = Basis::load(connection, id).await?;
-    let (sent_ahead, clears_coming) = (batch.coming.take(), batch.clears_coming);
-    let latest = if batch.span().is_some() || sent_ahead.is_some() {
+    let latest = if batch.span().is_some() || batch.coming.is_some() {
         latest_date(&mut *connection, id).await?
     } else {
         None
     };
-    // A request that is repeated after later ones must not bring its state back.
-    let is_current = batch.span().is_none_or(|(_, last)| Some(last) >= latest);
-    let state = batch.state.take();
-    let state_accepted = state.as_ref().map(|_| is_current);
-
-    let sent = batch.sent();
-    let mut rows = match new_rows(connection, id, batch, latest).await? {
-        Ok(rows) => rows,
-        Err(rejection) => return Ok(Err(rejection)),
-    };
-
-    let earlier = if sent_ahead.is_some() {
+    let earlier = if batch.coming.is_some() {
         coming::as_of(&mut *connection, id, basis.revision).await?
     } else {
         Vec::new()
     };
-    coming::hand_down(&earlier, basis.observations, &mut rows);
+    let (state, sent) = (batch.state.take(), batch.sent());
+    let stored = overlap(connection, id, &batch, latest).await?;
+    let Addition { rows, is_current, coming, is_coming_new } =
+        match batch.added_to((&stored, latest), basis.observations, &earlier) {
+            Ok(addition) => addition,
+            Err(rejection) => return Ok(Err(rejection)),
+        };
     insert_rows(connection, id, basis.observations, &rows).await?;
-    let accepted = rows.len() as u64;
+    let (accepted, state_accepted) = (rows.len() as u64, state.as_ref().map(|_| is_current));
     basis.observations += accepted;
     let has_new_state = state.is_some() && is_current && basis.report(state);
-    let latest = latest.max(rows.last().and_then(|row| row.at));
-    let merged = |earlier, sent| coming::merged(earlier, sent, basis.observations, latest);
-    let unchanged = merged(&earlier, Vec::new());
-    let ahead = sent_ahead.map(|sent| {
-        merged(
-            if clears_coming { &[] } else { &earlier },
-            if is_current { sent } else { Vec::new() },
-        )
-    });
-    let new_ahead = ahead.as_ref().filter(|ahead| **ahead != unchanged);
-    if accepted > 0 || has_new_state || new_ahead.is_some() {
+    if accepted > 0 || has_new_state || is_coming_new {
         basis.revise(connection, id).await?;
     }
-    if let Some(periods) = new_ahead {
+    if let Some(periods) = coming.as_ref().filter(|_| is_coming_new) {
         coming::save(connection, id, basis.revision, periods).await?;
     }
-    let coming = ahead.map(|periods| periods.len());
+    let coming = coming.map(|periods| periods.len());
     let appended = Appended { accepted, skipped: sent - accepted, state_accepted, coming, basis };
     answers::keep(connection, keep, &appended).await?;
     Ok(Ok(appended))

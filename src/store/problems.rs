@@ -31,15 +31,8 @@ impl Store {
         rows.iter()
             .map(|row| {
                 let name: String = row.try_get("name")?;
-                let spec = Spec::parse(&serde_json::from_str(row.try_get("spec")?)?).map_err(
-                    |errors| StoreError::Spec {
-                        name: name.clone(),
-                        reason: errors
-                            .iter()
-                            .map(|error| format!("{}: {}; ", error.pointer, error.message))
-                            .collect(),
-                    },
-                )?;
+                let spec = Spec::parse(&serde_json::from_str(row.try_get("spec")?)?)
+                    .map_err(|errors| StoreError::spec(&name, &errors))?;
                 Ok(ProblemRecord {
                     id: row.try_get("id")?,
                     name,

@@ -153,3 +153,48 @@ def test_a_closed_service_asks_for_a_token_and_stays_live(page, service):
     page.get_by_role("button", name="Sign out").click()
     page.goto("/")
     expect(page.get_by_role("heading")).to_have_text("Sign in")
+
+
+def test_from_a_file_of_many_items_to_the_order_list_and_an_items_page(page):
+    means = {"Rice": 4, "Tea": 12, f"odd{MARKUP}": 30}
+    quoted = {name: '"' + name.replace('"', '""') + '"' for name in means}
+    lines = [
+        f"{quoted[name]},2024-01-{day:02},{mean + day % 3}"
+        for day in range(1, 31)
+        for name, mean in means.items()
+    ]
+
+    def choose(label, *lines):
+        file = {"name": "shop.csv", "mimeType": "text/csv", "buffer": "\n".join(lines).encode()}
+        page.get_by_label(label).set_input_files(file)
+
+    page.goto("/new")
+    page.get_by_label("Order for a shelf").check()
+    choose("A CSV file or a workbook", "SKU,Date,Sold", *lines)
+    expect(page.locator("#reading")).to_contain_text("3 items with 90 rows")
+    page.get_by_role("button", name="Get a decision").click()
+    rows = page.locator("#list tbody tr")
+    expect(rows).to_have_count(3)
+
+    choose("A CSV file or a workbook", "SKU,on_hand,unit_price", "Rice,900,2", "Tea,30,3")
+    page.get_by_role("button", name="Store it").click()
+    expect(page.locator("#stored")).to_contain_text("2 items changed")
+    page.get_by_role("link", name="Overstocked: 1").click()
+    expect(rows).to_have_count(1)
+    expect(rows).to_contain_text("Rice")
+    page.get_by_label("Show").select_option("To order")
+    page.get_by_label("Sort by").select_option("largest order")
+    expect(rows.first).to_contain_text(MARKUP)
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Order list as CSV").click()
+    assert '"Rice",,0.0,0.0,' in Path(download.value.path()).read_text()
+
+    rows.first.get_by_role("link").click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text(MARKUP)
+    assert page.locator(".injected, main img").count() == 0
+    page.get_by_label("On hand").fill("2000")
+    page.get_by_role("button", name="Decide from this stock").click()
+    expect(page.locator("#decision dd").first).to_have_text("0")
+    page.get_by_label("order_quantity").fill("500")
+    page.keyboard.press("Enter")
+    expect(page.locator("#comparison")).to_contain_text("Yours is worse.")

@@ -10,10 +10,13 @@ use sources::{Module, Sources};
 const LAYERS: [(&str, &str); 2] = [
     (
         "",
-        "math chart domain forecast simulate surrogate optimize spec stage backtest study \
+        "math chart domain forecast simulate surrogate optimize spec stage catalog backtest study \
          metrics store ingest jobs scheduler service http cli",
     ),
-    ("forecast", "data family belief dynamic hmm settings models ensemble report input_model"),
+    (
+        "forecast",
+        "data family belief dynamic hmm settings models ensemble report input_model pooled",
+    ),
 ];
 /// The core is all that stands before this part. It has no runtime, database or clock.
 const FIRST_OF_SERVICE: &str = "metrics";

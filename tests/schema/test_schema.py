@@ -24,6 +24,7 @@ schema = schemathesis.openapi.from_path(ROOT / "openapi/openapi.json")
 
 @schemathesis.serializer(
     "application/x-ndjson",
+    "application/vnd.apache.parquet",
     "text/csv",
     "text/tab-separated-values",
     "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
@@ -40,9 +41,17 @@ def service():
 
 @pytest.fixture
 def widgets(service):
-    """A decided problem, so that generated requests get further than 404."""
-    for problem in service.call("GET", "/v1/problems?limit=10000")["problems"]:
-        service.call("DELETE", f"/v1/problems/{problem['name']}")
+    """A decided problem and catalog, so that generated requests get further than 404."""
+    for kind in ("problems", "catalogs"):
+        for own in service.call("GET", f"/v1/{kind}?limit=10000")[kind]:
+            service.call("DELETE", f"/v1/{kind}/{own['name']}")
+    service.call(
+        "PUT",
+        "/v1/catalogs/widgets",
+        json.loads((ROOT / "examples/replenishment.json").read_text()),
+    )
+    service.call("POST", "/v1/catalogs/widgets/observations", [{"item": "milk", "demand": 9}] * 4)
+    service.call("GET", "/v1/catalogs/widgets/decisions?wait=60")
     spec = json.loads((ROOT / "examples/inventory-horizon.json").read_text())
     service.call("PUT", "/v1/problems/widgets", spec | {"budget": {"evaluations": 4}})
     service.call("PUT", "/v1/problems/widgets/state", {"on_hand": 3})
@@ -52,10 +61,12 @@ def widgets(service):
 @schema.parametrize()
 @settings(max_examples=20, derandomize=True, suppress_health_check=list(HealthCheck))
 def test_every_answer_is_documented(case, service, widgets):
-    if case.method != "PUT" or case.path != "/v1/problems/{name}":
+    if case.method != "PUT" or not case.path.endswith("{name}"):
         name = (case.path_parameters or {}).get("name")
         if isinstance(name, str) and name[:1].isalnum():
             case.path_parameters["name"] = "widgets"
+    if "item" in (case.path_parameters or {}):
+        case.path_parameters["item"] = "milk"
     # Waiting would only make the test long.
     for fields in (case.query, case.body):
         if isinstance(fields, dict) and "wait" in fields:

@@ -17,11 +17,11 @@ fn list_as(server: &Server, bearer: &str) -> Reply {
 
 /// The policy, stated apart from the service's own table. `None` lets anyone in.
 fn allowed(operation: &str) -> Option<&'static [&'static str]> {
-    Some(match operation {
+    Some(match operation.trim_end_matches("_of_item") {
         "healthz" | "readyz" => return None,
         "claim_jobs" | "renew_lease" | "send_result" => &["worker", "admin"],
-        "delete_problem" => &["admin"],
-        "metrics" | "evaluate_decision" | "export_table" | "stream_decisions" => {
+        "delete_problem" | "delete_catalog" | "delete_item" => &["admin"],
+        "metrics" | "evaluate_decision" | "export_table" | "export_orders" | "stream_decisions" => {
             &["read", "write", "admin"]
         }
         _ if operation.starts_with("get_") || operation.starts_with("list_") => {
@@ -38,8 +38,11 @@ fn every_documented_route_admits_just_its_roles() {
     let document: Value = serde_json::from_str(&read("openapi/openapi.json")).unwrap();
     let mut walked = 0;
     for (route, operations) in document["paths"].as_object().unwrap() {
-        let path =
-            route.replace("{name}", "p").replace("{id}", "1").replace("{table}", "decisions.csv");
+        let path = route
+            .replace("{name}", "p")
+            .replace("{id}", "1")
+            .replace("{item}", "a")
+            .replace("{table}", "decisions.csv");
         for (method, operation) in operations.as_object().unwrap() {
             let status = |headers: &[(&str, &str)]| {
                 server.request(&method.to_uppercase(), &path, headers, "").status

@@ -6,6 +6,7 @@ use std::{fs, path::PathBuf};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha384};
 
+use crate::catalogs::{self, SHOP};
 use crate::harness::{Server, example, history, inventory, noise, read};
 
 const OPEN: [(&str, &str); 1] = [("REGIMEN_NO_AUTH", "true")];
@@ -20,6 +21,16 @@ const PARTS: [&str; 10] = [
     "/special-days",
     "/corrections",
     "/coming",
+];
+const CATALOG_PARTS: [&str; 8] = [
+    "",
+    "/items",
+    "/decisions",
+    "/items/a/observations",
+    "/items/a/decisions",
+    "/items/a/corrections",
+    "/items/a/coming",
+    "/items/logged/observations",
 ];
 const KEYED_ROW: &str = r#"{"demand": 12.5}"#;
 
@@ -42,6 +53,35 @@ fn work(server: &Server, job: &Value) {
 fn claim(server: &Server, wait: f64) -> Option<Value> {
     let claim = json!({"simulator": "sim", "wait": wait, "lease_seconds": 3600});
     server.send("POST", "/v1/jobs/claim", &claim).json(200)["jobs"].get(0).cloned()
+}
+
+fn fill_catalog(server: &Server) {
+    let mut spec = catalogs::spec();
+    (spec["input"]["predictors"], spec["limit"]) = (json!(["price"]), json!({"budget": 30}));
+    server.send("PUT", SHOP, &spec).json(201);
+    catalogs::post(server, "", &catalogs::sales(&["a", "b"], 1..=20)).json(200);
+    catalogs::post(
+        server,
+        "?sum_by=day",
+        "item,date,sales,price\nlogged,2024-01-15,2,0.5\nlogged,2024-01-20,1,0.4",
+    )
+    .json(200);
+    for (method, part, body) in [
+        (
+            "POST",
+            "items/a/corrections",
+            json!({"correct": [{"at": "2024-01-02", "sales": 9, "sales_censored": true}]}),
+        ),
+        ("PUT", "coming", json!([{"item": "a", "at": "2024-01-21", "price": 2.5}])),
+        (
+            "PATCH",
+            "items",
+            json!([{"item": "a", "group": "g", "unit_price": 4, "pack_size": 6, "on_hand": 3, "on_order": [5]}]),
+        ),
+    ] {
+        server.send(method, &format!("{SHOP}/{part}"), &body).json(200);
+        catalogs::orders(server);
+    }
 }
 
 /// Fills every table.
@@ -94,6 +134,7 @@ fn make_fixture(format: &str) {
     work(&server, &claim(&server, 60.0).unwrap());
     let job = claim(&server, 60.0).unwrap();
 
+    fill_catalog(&server);
     let tokens =
         ["kept", "revoked"].map(|name| server.output(&format!("token create {name} --role read")));
     server.output("token revoke revoked");
@@ -101,6 +142,7 @@ fn make_fixture(format: &str) {
     for path in ["stock", "dated", "priced", "waiting"]
         .iter()
         .flat_map(|name| PARTS.map(|part| format!("/v1/problems/{name}{part}")))
+        .chain(CATALOG_PARTS.map(|part| format!("{SHOP}{part}")))
     {
         if let Some(mut answer) =
             Some(server.get(&path)).filter(|reply| reply.status == 200).map(|reply| reply.json(200))
@@ -149,6 +191,14 @@ fn assert_whole(server: &Server, record: &Value) {
         let now = server.get(path).json(200);
         assert!(holds(&now, then), "{path} was {then}\nand is {now}");
     }
+    if record["answers"].get(SHOP).is_some() {
+        server.get(&format!("{SHOP}/items/a/forecast")).json(200);
+        assert_eq!(
+            catalogs::post(server, "", &catalogs::sales(&["a", "b"], 20..=21)).json(200)["accepted"],
+            2
+        );
+        assert_eq!(catalogs::orders(server)["decisions"][0]["observations"], 21);
+    }
     work(server, &record["job"]);
     while server.problem("waiting")["stage"] == 0 {
         claim(server, 0.1).inspect(|job| work(server, job));
@@ -166,7 +216,7 @@ fn each_format_opens_whole_and_carries_on() {
     if let Ok(format) = std::env::var("NEW_FIXTURE") {
         make_fixture(&format);
     }
-    ["2", "3", "4"].into_iter().for_each(assert_carries_on);
+    ["2", "3", "4", "5"].into_iter().for_each(assert_carries_on);
 }
 
 fn assert_carries_on(format: &str) {
@@ -187,6 +237,8 @@ fn format_1_is_migrated() {
     // The later formats only added these.
     server.tamper(
         "DROP TABLE tokens; DROP TABLE answers; DROP TABLE unfinished_stages; DROP TABLE coming;
+         DROP TABLE shards; DROP TABLE item_corrections; DROP TABLE rounds; DROP TABLE orders;
+         DROP TABLE brief_orders; DROP TABLE catalog_checkpoints; DROP TABLE catalogs;
          ALTER TABLE observations DROP COLUMN predictors;
          ALTER TABLE observations DROP COLUMN utc_offset; DELETE FROM _sqlx_migrations WHERE version > 1",
     );

@@ -4,6 +4,7 @@ mod access;
 mod backtest;
 mod backup;
 mod bad_input;
+mod catalogs;
 mod censoring;
 mod cli;
 mod connections;

@@ -2,6 +2,7 @@
 //! days set aside, and what is known of the periods to come.
 
 use std::cell::OnceCell;
+use std::sync::Arc;
 
 use super::calendar::{Calendar, label_at};
 use super::context::Context;
@@ -131,8 +132,9 @@ impl Periods {
         }
     }
 
-    pub fn calendar(&self) -> Option<&Calendar> {
-        self.outline.calendar.as_ref()
+    /// The local dates of the periods after the last row; none unless the rows keep a cadence.
+    pub fn coming_dates(&self) -> Arc<[i64]> {
+        self.outline.calendar.iter().flat_map(Calendar::coming).take(MAX_HORIZON).collect()
     }
 
     pub fn context(&self) -> &Context {

@@ -8,7 +8,7 @@ use super::filter::{Filter, Pace, Step};
 use super::link::Link;
 use super::noise::Noise;
 use super::series::Series;
-use super::shape::{self, Expected};
+use super::shape::{Expected, ShapeWeights};
 use super::state::State;
 use super::weights::{Memory, Weights};
 use crate::math::interrupt;
@@ -52,7 +52,7 @@ pub struct Progress {
     aheads: VecDeque<Vec<f64>>,
     past: Vec<Expected>,
     levels: Vec<f64>,
-    shape_weights: Option<[f64; shape::COUNT]>,
+    shape_weights: Option<ShapeWeights>,
 }
 
 pub struct Blend {
@@ -62,7 +62,7 @@ pub struct Blend {
     pub levels: Vec<f64>,
     pub state: State,
     pub noise: Noise,
-    pub shape_weights: [f64; shape::COUNT],
+    pub shape_weights: ShapeWeights,
     /// The shares of the weight on a level that moves, and on one with a slope.
     pub drifting: f64,
     pub sloping: f64,

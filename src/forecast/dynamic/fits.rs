@@ -9,7 +9,7 @@ use super::outlook::Outlook;
 use super::special;
 use super::warm::{self, Warm};
 use crate::domain::Cell;
-use crate::forecast::data::Periods;
+use crate::forecast::data::{Context, Periods};
 use crate::forecast::family::FamilyName;
 
 /// Of the covariances that are kept for each filter, which holds a checkpoint to about half a megabyte.
@@ -75,4 +75,9 @@ impl<'a> Fits<'a> {
         };
         special::labels(self.periods).into_iter().map(factors).collect()
     }
+}
+
+/// Of a series that is no problem's own, with nothing kept.
+pub fn fit_alone(cells: &[Cell], context: &Context, lead: usize) -> Outlook {
+    Outlook::new(warm::fit(cells, FamilyName::Gamma, &Design::of(context), lead, None).0)
 }

@@ -28,11 +28,11 @@ mod worth;
 
 pub use blend::Blend;
 pub use design::Role;
-pub use fits::Fits;
+pub use fits::{Fits, fit_alone};
 pub use level::LocalLevel;
 pub use link::Link;
 pub use outlook::{Course, Outlook};
-pub use shape::{Expected, SHAPES, Scatter};
+pub use shape::{Expected, SHAPES, Scatter, ShapeWeights, fit_shapes};
 pub use standouts::robust_sd;
 pub use warm::Warm;
 

@@ -7,7 +7,8 @@ use crate::domain::Cell;
 use crate::forecast::family::{Distribution, FamilyName, Grain};
 use crate::math::stats::{extent, normalize};
 
-pub const COUNT: usize = 6;
+const COUNT: usize = 6;
+pub type ShapeWeights = [f64; COUNT];
 /// The latest periods that the weights are fitted to.
 const PERIODS: usize = 365;
 /// Of EM, which is stopped early, as the shapes overlap.
@@ -79,27 +80,34 @@ impl Scatter {
         }
     }
 
-    pub fn weights(&self, cells: &[Cell], past: &[Expected]) -> [f64; COUNT] {
-        let likelihoods = |(cell, expected): (&Cell, &Expected)| {
-            cell.value?;
-            let logs =
-                SHAPES.map(|shape| self.member(*expected, shape).ln_probability(cell, self.grain));
-            let best = Some(extent(logs).1).filter(|best| best.is_finite())?;
-            Some(logs.map(|log| (log - best).exp().max(0.0)))
-        };
-        let rows: Vec<_> =
-            cells.iter().zip(past).skip(2).rev().filter_map(likelihoods).take(PERIODS).collect();
-        let mut weights = SHAPES.map(|shape| shape.prior);
-        for _ in 0..STEPS {
-            let mut counts = SHAPES.map(|shape| PRIOR_PERIODS * shape.prior);
-            for row in &rows {
-                let total: f64 =
-                    row.iter().zip(weights).map(|(likelihood, weight)| likelihood * weight).sum();
-                (0..COUNT).for_each(|shape| counts[shape] += row[shape] * weights[shape] / total);
-            }
-            normalize(&mut counts);
-            weights = counts;
-        }
-        weights
+    /// Of a value under each shape, up to a factor.
+    pub fn likelihoods(&self, cell: &Cell, expected: Expected) -> Option<ShapeWeights> {
+        cell.value?;
+        let logs =
+            SHAPES.map(|shape| self.member(expected, shape).ln_probability(cell, self.grain));
+        let best = Some(extent(logs).1).filter(|best| best.is_finite())?;
+        Some(logs.map(|log| (log - best).exp().max(0.0)))
     }
+
+    pub fn weights(&self, cells: &[Cell], past: &[Expected]) -> ShapeWeights {
+        let latest = cells.iter().zip(past).skip(2).rev();
+        let rows = latest.filter_map(|(cell, expected)| self.likelihoods(cell, *expected));
+        fit_shapes(&rows.take(PERIODS).collect::<Vec<_>>(), STEPS)
+    }
+}
+
+/// By so many steps of EM on some values' likelihoods.
+pub fn fit_shapes(rows: &[ShapeWeights], steps: usize) -> ShapeWeights {
+    let mut weights = SHAPES.map(|shape| shape.prior);
+    for _ in 0..steps {
+        let mut counts = SHAPES.map(|shape| PRIOR_PERIODS * shape.prior);
+        for row in rows {
+            let total: f64 =
+                row.iter().zip(weights).map(|(likelihood, weight)| likelihood * weight).sum();
+            (0..COUNT).for_each(|shape| counts[shape] += row[shape] * weights[shape] / total);
+        }
+        normalize(&mut counts);
+        weights = counts;
+    }
+    weights
 }

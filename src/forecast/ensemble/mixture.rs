@@ -15,7 +15,7 @@ pub struct Part {
 }
 
 struct Mixed {
-    parts: Vec<Part>,
+    parts: Vec<Arc<dyn Scenarios>>,
     /// The number that each part's first draw has in the belief.
     first_draws: Vec<usize>,
 }
@@ -31,7 +31,7 @@ impl Scenarios for Mixed {
         rng: &mut Rng,
     ) {
         let part = self.first_draws.partition_point(|first| *first <= draw) - 1;
-        self.parts[part].predictive.generate(
+        self.parts[part].generate(
             draw - self.first_draws[part],
             length,
             factors,
@@ -57,7 +57,9 @@ pub fn mix(parts: Vec<Part>, evidence: Evidence) -> Belief {
         let first = components.last().map_or(0, |last| last.draw + 1);
         first_draws.push(first);
         for Component { draw, mut regime, weight, inputs } in
-            components_of(&*part.predictive, &factors, evidence)
+            components_of(&*part.predictive, &factors, evidence.spec, &|| {
+                evidence.periods.context()
+            })
         {
             if index > 0 {
                 regime = argmin(centers.iter().map(|center| distance(center, &inputs)));
@@ -77,11 +79,37 @@ pub fn mix(parts: Vec<Part>, evidence: Evidence) -> Belief {
     Belief {
         components,
         regimes: centers.len(),
-        scenarios: Arc::new(Mixed { parts, first_draws }),
+        scenarios: Arc::new(Mixed {
+            parts: parts.into_iter().map(|part| part.predictive as _).collect(),
+            first_draws,
+        }),
         limits: evidence.periods.history.path_limits(),
         factors: factors.into(),
-        calendar: evidence.periods.calendar().cloned().map(Arc::new),
+        dates: evidence.periods.coming_dates(),
     }
+}
+
+/// `own` has this share of the weight, and names the regimes. The `other`, which has one, is shared among them as they are likely.
+pub fn blend(mut own: Belief, other: Belief, share: f64) -> Belief {
+    let (first, chances) =
+        (own.components.last().map_or(0, |last| last.draw + 1), own.regime_probabilities());
+    own.components.iter_mut().for_each(|component| component.weight *= share);
+    for draw in other.components.chunk_by(|a, b| a.draw == b.draw) {
+        for (regime, chance) in chances.iter().enumerate().filter(|own| *own.1 > 0.0) {
+            own.components.extend(draw.iter().map(|component| Component {
+                draw: first + component.draw,
+                regime,
+                weight: (1.0 - share) * chance * component.weight,
+                inputs: component.inputs.clone(),
+            }));
+        }
+    }
+    let scenarios = Arc::new(Mixed {
+        parts: vec![own.scenarios, other.scenarios],
+        first_draws: vec![0, first],
+    });
+    // The item may sell far more than it has yet, as its group does.
+    Belief { scenarios, limits: other.limits, dates: other.dates, ..own }
 }
 
 fn special_factors(Evidence { periods, fits, .. }: Evidence) -> Vec<f64> {

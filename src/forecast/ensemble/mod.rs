@@ -2,9 +2,9 @@
 //! negligible is only scored, and fitted again now and then.
 
 pub mod calibration;
-mod mixture;
+pub mod mixture;
 mod score;
-mod typical;
+pub mod typical;
 
 use crate::math::order::sort_by_number;
 use serde::{Deserialize, Serialize};

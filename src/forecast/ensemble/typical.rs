@@ -6,15 +6,18 @@
 use crate::domain::MAX_HORIZON;
 use crate::domain::time::WEEK;
 use crate::forecast::belief::Component;
+use crate::forecast::data::Context;
 use crate::forecast::family::{Distribution, Inputs};
-use crate::forecast::models::{Evidence, Predictive};
+use crate::forecast::models::Predictive;
+use crate::forecast::settings::InputSpec;
 use crate::math::interrupt;
 use crate::math::stats::Moments;
 
-pub fn components_of(
+pub fn components_of<'a>(
     predictive: &dyn Predictive,
     factors: &[f64],
-    Evidence { spec, periods, .. }: Evidence,
+    spec: &InputSpec,
+    context: &dyn Fn() -> &'a Context,
 ) -> Vec<Component> {
     let at = |ahead: usize| {
         interrupt::check();
@@ -35,10 +38,9 @@ pub fn components_of(
     if !spec.reach.is_pooled || (predictive.is_steady() && factors.is_empty()) {
         return at(0);
     }
-    let (reach, season) =
-        (spec.reach.periods, periods.context().seasons.last().copied().unwrap_or(1));
+    let (reach, season) = (spec.reach.periods, context().seasons.last().copied().unwrap_or(1));
     // A year of weeks or months is no cycle that an order spans.
-    let season = if periods.context().step >= WEEK { 1 } else { season };
+    let season = if context().step >= WEEK { 1 } else { season };
     let count = if season > 1 { reach.next_multiple_of(season) } else { reach };
     let by_period: Vec<Vec<Component>> =
         (0..count.min(MAX_HORIZON)).map(|ahead| by_regime(&at(ahead))).collect();

@@ -7,6 +7,7 @@ mod regression;
 pub use forecaster::{
     Candidates, Description, Evidence, Findings, Forecaster, Past, Predictive, RegimeFindings,
 };
+pub use regression::QUANTILES;
 
 /// For each kind, the function that proposes its candidates.
 const KINDS: &[for<'a> fn(Evidence<'a>) -> Candidates<'a>] =

@@ -14,7 +14,7 @@ use crate::forecast::family::{FamilyName, Grain, Inputs};
 use crate::math::random::{Rng, categorical};
 
 /// The means of a standard normal in 16 slices of equal chance, stretched to the variance 1.
-const QUANTILES: [f64; 16] = [
+pub const QUANTILES: [f64; 16] = [
     -1.9893, -1.3412, -1.0242, -0.7865, -0.5866, -0.4074, -0.2402, -0.0794, 0.0794, 0.2402, 0.4074,
     0.5866, 0.7865, 1.0242, 1.3412, 1.9893,
 ];

@@ -6,7 +6,8 @@ mod explain;
 mod misfit;
 mod surprises;
 
-pub use effects::{Parts, parts};
+pub use effects::{Effect, Parts, parts};
+pub use explain::CandidateReport;
 
 use super::data::Calendar;
 use std::collections::BTreeMap;
@@ -17,7 +18,7 @@ use utoipa::ToSchema;
 use self::diagnostics::Diagnostics;
 use super::ensemble::Ensemble;
 use super::ensemble::calibration::{Calibration, Record};
-use super::family::FamilyName;
+use super::family::{Distribution, FamilyName};
 use super::models::{Evidence, RegimeFindings};
 use crate::domain::by_name;
 use crate::math::stats::Moments;
@@ -97,6 +98,18 @@ pub struct Rate {
 }
 
 impl SeriesParameters {
+    pub(super) fn plain(marginal: Distribution) -> Self {
+        let sd = marginal.has_own_sd().then(|| marginal.sd());
+        Self {
+            mean: marginal.mean(),
+            sd,
+            correlation: None,
+            intercept: None,
+            lags: None,
+            seasonal_rates: None,
+        }
+    }
+
     fn new(regime: &RegimeFindings, series: usize, names: &[String]) -> Self {
         let marginal = regime.center.marginals[series];
         let regression = regime.regressions.get(series).map_or(&[][..], Vec::as_slice);
@@ -110,8 +123,6 @@ impl SeriesParameters {
         };
         let slots = draws.first().map_or(0, Vec::len);
         Self {
-            mean: marginal.mean(),
-            sd: marginal.has_own_sd().then(|| marginal.sd()),
             correlation: regime
                 .center
                 .correlation
@@ -120,6 +131,7 @@ impl SeriesParameters {
             intercept: regression.first().copied(),
             lags: regression.first().map(|_| by_name(names, (0..names.len()).map(lags_of))),
             seasonal_rates: (slots > 0).then(|| (0..slots).map(rate).collect()),
+            ..Self::plain(marginal)
         }
     }
 }

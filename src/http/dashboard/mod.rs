@@ -1,6 +1,7 @@
 //! The dashboard: pages drawn on the server, and one script that keeps them current. `maud` escapes every text.
 
 mod backtest;
+mod catalog;
 mod change;
 mod costs;
 mod data;
@@ -43,6 +44,11 @@ pub fn routes() -> Router<App> {
         .route("/problems/{name}/backtest", get(backtest::page).post(backtest::start))
         .route("/problems/{name}/backtest/cancel", post(backtest::cancel))
         .route("/problems/{name}/backtest/report.html", get(backtest::download))
+        .route("/catalogs/{name}", get(catalog::page))
+        .route("/catalogs/{name}/items", post(catalog::store_items))
+        .route("/catalogs/{name}/items/{item}", get(problem::page))
+        .route("/catalogs/{name}/items/{item}/stock", post(stock::report))
+        .route("/catalogs/{name}/items/{item}/what-if", get(what_if::answer))
         .route("/assets/style.css", asset("text/css", include_str!("assets/style.css")))
         .route("/assets/app.js", asset("text/javascript", include_str!("assets/app.js")))
         .route("/assets/icon.svg", asset("image/svg+xml", include_str!("assets/icon.svg")))

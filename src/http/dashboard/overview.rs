@@ -1,4 +1,4 @@
-//! All problems at a glance.
+//! All catalogs and problems at a glance.
 
 use axum::extract::State;
 use maud::{Markup, html};
@@ -12,7 +12,7 @@ use super::{layout, stored, words};
 use crate::http::App;
 use crate::http::error::ApiResult;
 use crate::http::extract::Params;
-use crate::scheduler::{Phase, Problem};
+use crate::scheduler::{Catalog, Phase, Problem};
 
 const PER_PAGE: usize = 50;
 
@@ -43,13 +43,21 @@ fn needs_attention(problem: &Problem) -> bool {
 
 pub async fn page(State(app): State<App>, Params(search): Params<Search>) -> ApiResult<Page> {
     let mut found = app.problems("", usize::MAX);
-    if found.is_empty() {
+    let mut catalogs = app.catalogs();
+    if found.is_empty() && catalogs.is_empty() {
         return Ok(layout::page("Problems", welcome()));
     }
     let wanted = search.q.trim().to_ascii_lowercase();
     found.retain(|problem| {
         problem.name.to_ascii_lowercase().contains(&wanted)
             && (search.attention.is_none() || needs_attention(problem))
+    });
+    catalogs.retain(|catalog| {
+        let state = catalog.snapshot();
+        let has_needs = state.failure.is_some()
+            || state.orders.is_some_and(|list| !list.totals.attention.is_empty());
+        catalog.name.to_ascii_lowercase().contains(&wanted)
+            && (search.attention.is_none() || has_needs)
     });
     let pages = found.len().div_ceil(PER_PAGE).max(1);
     let page = search.page.clamp(1, pages);
@@ -64,9 +72,15 @@ pub async fn page(State(app): State<App>, Params(search): Params<Search>) -> Api
                 button { "Search" }
             }
             section #list data-live aria-label="Problems" {
-                @if rows.is_empty() {
+                @if !catalogs.is_empty() && page == 1 {
+                    table.cards {
+                        thead { tr { @for name in ["Catalog", "Order list", "Freshness", "Attention"] { th scope="col" { (name) } } } }
+                        tbody { @for catalog in &catalogs { (catalog_row(catalog)) } }
+                    }
+                }
+                @if rows.is_empty() && catalogs.is_empty() {
                     p.empty { "No problem matches. " a href="/" { "Show all" } }
-                } @else {
+                } @else if !rows.is_empty() {
                     table.cards {
                         thead { tr { @for name in ["Problem", "Decision", "Likeliest regime", "Freshness", "Warnings"] { th scope="col" { (name) } } } }
                         tbody { @for row in rows { (row) } }
@@ -117,6 +131,23 @@ fn row(problem: &Problem) -> ApiResult<Markup> {
             } }
         }
     })
+}
+
+fn catalog_row(catalog: &Catalog) -> Markup {
+    let (state, address) = (catalog.snapshot(), format!("/catalogs/{}", catalog.name));
+    html! {
+        tr {
+            th scope="row" { a id={ "catalog-" (catalog.name) } href=(address) { (catalog.name) } }
+            td { @if let Some(list) = &state.orders {
+                b { (list.totals.ordered) } " of " (count(list.totals.items as u64, "item")) " to order"
+            } @else { span.quiet { "None yet; " (count(state.contents.items, "item")) " stored" } } }
+            td {
+                (badge(state.status().state))
+                @if let Some(list) = &state.orders { div.quiet { "decided " (age(list.decided_at)) @if state.is_stale() { "; newer data wait" } } }
+            }
+            td.needs { @if let Some(list) = &state.orders { (super::catalog::needs(&list.totals, |sign| format!("{address}?show={sign}"))) } }
+        }
+    }
 }
 
 fn welcome() -> Markup {

@@ -1,4 +1,4 @@
-//! A problem's page: what to do, and then why.
+//! A problem's page, or an item's: what to do, and then why.
 
 use axum::extract::State;
 use maud::{Markup, html};
@@ -10,12 +10,13 @@ use super::words::{count, moment, number, percent, prose};
 use super::{
     change, costs, data, history, layout, parts, regimes, status, stock, stored, what_if, words,
 };
+use crate::catalog::Terms;
 use crate::http::App;
 use crate::http::error::ApiResult;
 use crate::http::evaluations::recommended;
-use crate::http::extract::{Named, Params};
+use crate::http::extract::Params;
 use crate::scheduler;
-use crate::scheduler::Problem;
+use crate::service::Subject;
 use crate::spec::Spec;
 use crate::store::DecisionRecord;
 
@@ -23,36 +24,38 @@ const STAGES_SHOWN: u64 = 100;
 
 pub async fn page(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
     Params(view): Params<DataView>,
 ) -> ApiResult<Page> {
-    let (spec, horizon) = (problem.snapshot().spec, view.horizon());
-    let drawn = app.inspect(&problem, move |engine, latest| {
+    let (spec, horizon) = (subject.spec(), view.horizon());
+    let drawn = app.inspect(&subject, move |engine, latest| {
         let center = recommended(&spec, &latest.decision)?;
         let insight = engine.insight(latest.decision.stage, &center, horizon);
         Ok((latest, center, insight))
     });
     let drawn = drawn.await?;
-    let state = problem.snapshot();
+    let (state, address) = (subject.standing()?, words::address(&subject));
     let spec = &*state.spec;
     let total = state.basis.observations;
     let first = total.saturating_sub(view.rows());
-    let stored = app.store.observations(problem.id, first..total).await?;
-    let rows = (first, &problem.snapshot().spec.modelled(stored)[..]);
+    let stored = app.observations(&subject, first..total).await?;
+    let rows = (first, &spec.modelled(stored)[..]);
 
     let Some((latest, center, insight)) = drawn else {
         let waiting = html! {
             section #decision .card.empty data-live {
                 h2 { "No decision yet" }
-                p { "It appears here as soon as the first stage ends. Rows go to " code { "POST /v1/problems/" (problem.name) "/observations" } "." }
+                @if let Subject::Problem(_) = subject {
+                    p { "It appears here as soon as the first stage ends. Rows go to " code { "POST /v1" (address) "/observations" } "." }
+                } @else { p { (prose(&subject.status())) } }
             }
             (data::section(spec, &view, rows, None))
         };
-        return Ok(frame(&problem, &state, 0, waiting));
+        return Ok(frame(&subject, 0, waiting));
     };
     let record = &latest.decision;
     let after = record.stage.saturating_sub(STAGES_SHOWN);
-    let records = app.store.decisions(problem.id, after, record.stage - after).await?;
+    let records = app.decisions(&subject, after, record.stage - after).await?;
     let past = records.iter().map(|record| Ok((record, stored::read(&record.body)?)));
     let past: Vec<(&DecisionRecord, Decision)> = past.collect::<ApiResult<_>>()?;
     let (decision, model): (Decision, Model) =
@@ -71,7 +74,7 @@ pub async fn page(
     let sections = html! {
         (headline(spec, (record, &decision), &sentence, state.is_stale()))
         @if let Some((settings, outlook)) = spec.replenishment().zip(decision.stock.as_ref()) {
-            (stock::form(&problem.name, settings, state.basis.state.as_ref().map(|state| &state.fields)))
+            (stock::form(&address, settings, state.basis.state.as_ref().map(|state| &state.fields)))
             (stock::section(outlook, insight.as_ref().map_or(&[], |insight| &insight.projection)))
         }
         (data::section(spec, &view, rows, fit))
@@ -80,13 +83,45 @@ pub async fn page(
         (history::section(spec, &past))
         (costs::section(spec, &center, surface))
         (regimes::choices(spec, &decision, surface.ok()))
-        (what_if::form(&problem.name, spec, &center))
+        (what_if::form(&address, spec, &center))
     };
-    Ok(frame(&problem, &state, record.stage, sections))
+    Ok(frame(&subject, record.stage, sections))
 }
 
-fn frame(problem: &Problem, state: &scheduler::State, stage: u64, sections: Markup) -> Page {
-    let name = &problem.name;
+fn frame(subject: &Subject, stage: u64, sections: Markup) -> Page {
+    match subject {
+        Subject::Problem(problem) => {
+            problem_frame(&problem.name, &problem.snapshot(), stage, sections)
+        }
+        Subject::Item(catalog, item, _) => {
+            let (state, Terms { name, group, .. }) = (catalog.snapshot(), &item.terms);
+            let (status, line) =
+                (state.status(), state.orders.as_ref().and_then(|list| list.of_item(name)));
+            let main = html! {
+                main #main data-shape=(stage.min(1)) data-poll=(if state.is_stale() { 2000 } else { 30_000 }) {
+                    div.title {
+                        h1 { (name) @if let Some(group) = group { " " small.quiet { (group) } } }
+                        nav aria-label="This item" {
+                            a href={ "/catalogs/" (catalog.name) } { "Order list" }
+                            a href={ "/v1" (words::address(subject)) } { "Spec" }
+                        }
+                    }
+                    section #status data-live aria-label="Status" {
+                        p { (status::badge(status.state)) " " span.detail { (prose(&status.detail)) } }
+                        @if let Some(line) = line.map(|order| &order.line) {
+                            @if let Some(change) = &line.change { p.notice { "Its level has changed: " (change) "." } }
+                            @if let Some(wanted) = line.wanted { p.notice.warn { "The catalog's limit has cut its order from " (number(wanted)) "." } }
+                        }
+                    }
+                    (sections)
+                }
+            };
+            layout::page(name, main)
+        }
+    }
+}
+
+fn problem_frame(name: &str, state: &scheduler::State, stage: u64, sections: Markup) -> Page {
     let main = html! {
         main #main data-shape=(stage.min(1)) data-stage=(stage) data-stream={ "/v1/problems/" (name) "/decisions/stream" } {
             div.title {

@@ -1,6 +1,7 @@
 //! A start without curl. The browser keeps the file, and sends it anew with each change of the form, so nothing is
 //! stored until the last step.
 
+use crate::catalog::CatalogSpec;
 use crate::domain::Observation;
 use crate::http::reading::Turn;
 use axum::{body::Bytes, extract::State, http::StatusCode};
@@ -15,7 +16,8 @@ use crate::http::App;
 use crate::http::error::{ApiError, ApiResult};
 use crate::http::extract::Params;
 use crate::ingest;
-use crate::ingest::{Format, Options, Upload, preview};
+use crate::ingest::items::{self, ItemRows};
+use crate::ingest::{Format, Options, Reading, Upload, preview};
 use crate::math::stats::{Moments, extent};
 use crate::service::ServiceError;
 use crate::simulate::{Form, FormField, FormInput, SimulatorSpec};
@@ -55,7 +57,7 @@ pub async fn page() -> Page {
                 }
                 fieldset.card {
                     legend { "2. Its history" }
-                    label { "A CSV file or a workbook, as it was saved, with a row for each period or each sale" input #file type="file" required; }
+                    label { "A CSV file or a workbook, as it was saved, of one item or many, with a row for each period or each sale" input #file type="file" required; }
                     details {
                         summary { "If it is read wrongly" }
                         div.inline { @for (name, label, values) in OPTIONS { label { (label)
@@ -79,6 +81,14 @@ pub async fn page() -> Page {
         }
     };
     layout::page("New problem", main)
+}
+
+/// The choice of an item column that stands for the lines of a table with its dates as columns. No header has spaces around it.
+const EACH_LINE: &str = " ";
+
+enum History {
+    One(Box<Spec>, Upload),
+    Many(ItemRows),
 }
 
 struct Submission {
@@ -141,22 +151,42 @@ impl Submission {
         Ok(options)
     }
 
-    fn read(&self, series: &[&str]) -> ApiResult<(Value, Spec, Upload)> {
+    /// `item` is the column that names the items, or empty for one series.
+    fn read(&self, series: &[&str], item: &str) -> ApiResult<(Value, History)> {
+        let series = if item == EACH_LINE { &["sales"] } else { series };
         if series.is_empty() {
             return Err(refusal(&format!("Choose {}.", self.form.series)));
         }
-        let document = self.spec(series);
-        let spec = Spec::parse(&document).map_err(ServiceError::Spec)?;
-        let now = Utc::now().timestamp_millis();
-        let upload = ingest::read_with(&spec, Format::Table, &self.file, &self.options()?, now)?;
-        Ok((document, spec, upload))
+        let (document, mut options, now) =
+            (self.spec(series), self.options()?, Utc::now().timestamp_millis());
+        if item.is_empty() {
+            let spec = Spec::parse(&document).map_err(ServiceError::Spec)?;
+            let upload = ingest::read_with(&spec, Format::Table, &self.file, &options, now)?;
+            return Ok((document, History::One(Box::new(spec), upload)));
+        }
+        options.prefer(ingest::ITEM, &[item], |item| item != EACH_LINE);
+        let spec = CatalogSpec::parse(&document).map_err(ServiceError::Spec)?.spec;
+        let terms = items::Terms { spec: &spec, now, is_ahead: false };
+        Ok((document, History::Many(items::read(terms, Format::Table, &self.file, &options)?)))
     }
 
     fn preview(&self) -> ApiResult<Markup> {
-        let (form, mut chosen) = (&self.form, self.chosen());
-        let columns = preview::columns(&self.file, &self.options()?, &chosen)?;
+        let (form, mut chosen, mut options) = (&self.form, self.chosen(), self.options()?);
+        options.has_items = true;
+        let look = preview::columns(&self.file, &options, &chosen)?;
+        let (columns, is_wide) = (&look.columns, look.has_dates_as_columns && !form.takes_many);
+        let guess = if is_wide { Some(EACH_LINE) } else { look.item_column.as_deref() };
+        let item = self.all("item").next().or(guess.filter(|_| self.get("filter").is_empty()));
+        let item = item.filter(|_| !form.takes_many).unwrap_or_default();
+        if is_wide && item == EACH_LINE {
+            return Ok(
+                html! { input type="hidden" name="item" value=(EACH_LINE); (understood(self.read(&[], item))) },
+            );
+        }
         let numeric: Vec<&str> = (columns.iter())
-            .filter(|column| column.has_numbers && !column.header.is_empty())
+            .filter(|column| {
+                column.has_numbers && !column.header.is_empty() && column.header != item
+            })
             .map(|column| column.header.as_str())
             .collect();
         if numeric.is_empty() {
@@ -169,12 +199,17 @@ impl Submission {
             chosen.clone_from(&numeric);
         }
         let kind = if form.takes_many { "checkbox" } else { "radio" };
-        let outcome = (!chosen.is_empty()).then(|| self.read(&chosen));
+        let outcome = (!chosen.is_empty()).then(|| self.read(&chosen, item));
         let mut others: Vec<&str> =
             self.all("predictor").filter(|name| !chosen.contains(name)).collect();
-        if let Some(Ok((.., upload))) = &outcome {
+        if let Some(Ok((
+            _,
+            History::One(_, Upload { ignored_columns, .. })
+            | History::Many(ItemRows { ignored_columns, .. }),
+        ))) = &outcome
+        {
             let is_free = |name: &&str| {
-                upload.ignored_columns.iter().any(|own| own == name) || others.contains(name)
+                ignored_columns.iter().any(|own| own == name) || others.contains(name)
             };
             others = columns
                 .iter()
@@ -192,18 +227,23 @@ impl Submission {
                         label.check { input id={ "column-" (index) } type=(kind) name="column" value=(header) checked[chosen.contains(&header)]; (header) }
                     } @else { (header) }
                 } } } }
-                tbody { @for row in 0..columns[0].sample.len() { tr { @for column in &columns { td { (column.sample[row]) } } } } }
+                tbody { @for row in 0..columns[0].sample.len() { tr { @for column in columns { td { (column.sample[row]) } } } } }
             } }
+            @if !form.takes_many {
+                label { "If it has many items, the column that names them" select #item name="item" {
+                    option value="" { "none: it is one series" }
+                    @for header in columns.iter().map(|column| &column.header).filter(|header| !header.is_empty()) {
+                        option value=(header) selected[header == item] { (header) }
+                    }
+                } }
+            }
             @if !others.is_empty() {
                 p { "Tick what is known beforehand and may have an effect, such as a price:" }
                 div.inline { @for (index, name) in others.iter().enumerate() {
                     label.check { input id={ "predictor-" (index) } type="checkbox" name="predictor" value=(name) checked[self.all("predictor").any(|own| own == *name)]; (name) }
                 } }
             }
-            @if let Some(outcome) = outcome { @match outcome {
-                Ok((_, spec, upload)) => (understood(&spec, &upload)),
-                Err(error) => (layout::fault(&error)),
-            } }
+            @if let Some(outcome) = outcome { (understood(outcome)) }
         })
     }
 }
@@ -212,7 +252,34 @@ fn refusal(detail: &str) -> ApiError {
     ApiError::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
 }
 
-fn understood(spec: &Spec, Upload { batch, reading, .. }: &Upload) -> Markup {
+fn understood(outcome: ApiResult<(Value, History)>) -> Markup {
+    match outcome {
+        Ok((_, History::One(spec, upload))) => one_series(&spec, &upload),
+        Ok((_, History::Many(rows))) => many_items(&rows),
+        Err(error) => layout::fault(&error),
+    }
+}
+
+fn notes(reading: &Option<Reading>) -> Markup {
+    html! { @for line in reading.as_ref().map(ToString::to_string).unwrap_or_default().lines() { li { (prose(line.trim())) } } }
+}
+
+fn many_items(ItemRows { batches, reading, .. }: &ItemRows) -> Markup {
+    let rows = || batches.iter().flat_map(|(_, batch)| batch.rows());
+    let date = |row: Option<&Observation>| Some(row?.moment()?.shortest());
+    html! {
+        div.notice {
+            p {
+                b { (count(batches.len() as u64, "item")) } " with " (count(rows().count() as u64, "row"))
+                @if let Some((first, last)) = date(rows().min_by_key(|row| row.at)).zip(date(rows().max_by_key(|row| row.at))) { ", from " (first) " to " (last) }
+                ". They become a catalog, whose page takes their stock and their own settings."
+            }
+            ul { (notes(reading)) }
+        }
+    }
+}
+
+fn one_series(spec: &Spec, Upload { batch, reading, .. }: &Upload) -> Markup {
     let (rows, needed) = (batch.rows().count(), spec.rows_needed());
     let date = |row: Option<&Observation>| Some(row?.moment()?.shortest());
     html! {
@@ -232,7 +299,7 @@ fn understood(spec: &Spec, Upload { batch, reading, .. }: &Upload) -> Markup {
                         (rows - moments.count) " missing"
                     }
                 }
-                @for line in reading.as_ref().map(ToString::to_string).unwrap_or_default().lines() { li { (prose(line.trim())) } }
+                (notes(reading))
             }
         }
     }
@@ -252,16 +319,36 @@ pub async fn create(
     let name = form.get("name");
     let created = async {
         let turn = Turn::take().await;
-        let (document, _, upload) = turn.read(|| form.read(&form.chosen()))?;
+        let (document, history) = turn.read(|| form.read(&form.chosen(), form.get("item")))?;
         // One with no rows may be what is left of an earlier try.
-        if app.problem(name).is_ok_and(|problem| problem.snapshot().basis.observations > 0) {
-            return Err(refusal(&format!("A problem named `{name}` exists. Choose another name.")));
+        let taken = |kind: &str| {
+            Err(refusal(&format!("A {kind} named `{name}` exists. Choose another name.")))
+        };
+        match history {
+            History::One(..)
+                if app.problem(name).is_ok_and(|own| own.snapshot().basis.observations > 0) =>
+            {
+                taken("problem")
+            }
+            History::Many(_)
+                if app.catalog(name).is_ok_and(|own| own.snapshot().contents.observations > 0) =>
+            {
+                taken("catalog")
+            }
+            History::One(_, upload) => {
+                let (problem, _) = app.clone().create(name.to_owned(), &document).await?;
+                app.clone().append(problem, upload.batch, None).await?;
+                Ok("problems")
+            }
+            History::Many(rows) => {
+                let (catalog, _) = app.clone().create_catalog(name.to_owned(), document).await?;
+                app.clone().append_to_items(catalog, rows, Some(None)).await?;
+                Ok("catalogs")
+            }
         }
-        let (problem, _) = app.clone().create(name.to_owned(), &document).await?;
-        Ok(app.clone().append(problem, upload.batch, None).await?)
     };
     layout::fragment(match created.await {
-        Ok(_) => html! { a data-follow href={ "/problems/" (name) } { "Open " (name) } },
+        Ok(kind) => html! { a data-follow href={ "/" (kind) "/" (name) } { "Open " (name) } },
         Err(error) => layout::fault(&error),
     })
 }

@@ -8,11 +8,12 @@ use maud::{Markup, html};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::words::{count, number, percent};
+use super::words::{address, count, number, percent};
 use crate::chart::{Labels, Plot, key};
 use crate::http::App;
 use crate::http::error::{ApiError, ApiResult};
-use crate::http::extract::Named;
+use crate::ingest::item_table::list_of;
+use crate::service::Subject;
 use crate::simulate::replenishment::{Replenishment, Spread, StockOutlook};
 
 pub fn section(outlook: &StockOutlook, projection: &[Spread]) -> Markup {
@@ -85,7 +86,7 @@ fn figure(outlook: &StockOutlook, projection: &[Spread]) -> Markup {
 }
 
 /// `state` is the one that was last reported.
-pub fn form(name: &str, settings: &Replenishment, state: Option<&Map<String, Value>>) -> Markup {
+pub fn form(address: &str, settings: &Replenishment, state: Option<&Map<String, Value>>) -> Markup {
     let field = |name: &str| state.and_then(|state| state.get(name));
     let list = |name: &str| {
         let amounts = field(name).and_then(Value::as_array).into_iter().flatten();
@@ -94,7 +95,7 @@ pub fn form(name: &str, settings: &Replenishment, state: Option<&Map<String, Val
     html! {
         section.card {
             h2 { "Today's stock" }
-            form #count .inline method="post" action={ "/problems/" (name) "/stock" } {
+            form #count .inline method="post" action={ (address) "/stock" } {
                 label { "On hand" input type="number" name="on_hand" step="any" required value=[field("on_hand")]; }
                 label { "Due in this period, the next, and so on" input name="on_order" placeholder="0 24" value=(list("on_order")); }
                 @if settings.shelf_life.is_some() {
@@ -118,10 +119,7 @@ impl Count {
     fn state(&self) -> Option<Value> {
         let mut state = serde_json::json!({"on_hand": self.on_hand});
         for (name, text) in [("on_order", &self.on_order), ("expiring", &self.expiring)] {
-            // A comma within a word may be a decimal mark, so it is refused.
-            let words =
-                text.split_whitespace().map(|word| word.trim_end_matches(',').parse::<f64>().ok());
-            let amounts: Vec<f64> = words.collect::<Option<_>>()?;
+            let amounts = list_of(text).ok()?;
             if !amounts.is_empty() {
                 state[name] = amounts.into();
             }
@@ -132,16 +130,16 @@ impl Count {
 
 pub async fn report(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
     count: Result<Form<Count>, FormRejection>,
 ) -> ApiResult<Redirect> {
     let state = count.ok().and_then(|count| count.state()).ok_or_else(|| {
         let detail = "Give the stock on hand, and the other amounts with spaces between them, as in 0 24 12.5.";
         ApiError::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
     })?;
-    let address = format!("/problems/{}", problem.name);
-    let fields = problem.snapshot().spec.parse_state(&state);
+    let address = address(&subject);
+    let fields = subject.spec().parse_state(&state);
     let fields = fields.map_err(|errors| ApiError::fields("The stock was not stored", errors))?;
-    app.report_state(problem, Some(fields)).await?;
+    app.report_state(subject, Some(fields)).await?;
     Ok(Redirect::to(&address))
 }

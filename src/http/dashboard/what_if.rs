@@ -12,19 +12,20 @@ use super::{layout, words};
 use crate::domain::{Variable, VariableKind};
 use crate::http::App;
 use crate::http::evaluations::compare;
-use crate::http::extract::{Named, Params};
+use crate::http::extract::Params;
+use crate::service::Subject;
 use crate::spec::Spec;
 use crate::stage::Comparison;
 
 /// Fields are named by position, and so are a choice's values, since those may be any text.
-pub fn form(name: &str, spec: &Spec, center: &[f64]) -> Markup {
+pub fn form(address: &str, spec: &Spec, center: &[f64]) -> Markup {
     // Weights that are rounded may no longer sum to 1.
     let is_tied = !spec.simplex.is_empty() || spec.simulator.get().simplex(&spec.input).is_some();
     let rounded = |x: f64| if is_tied { ((1e8 * x).round() / 1e8).to_string() } else { number(x) };
     html! {
         section.card {
             h2 { "What if" }
-            form.inline action={ "/problems/" (name) "/what-if" } data-into="comparison" {
+            form.inline action={ (address) "/what-if" } data-into="comparison" {
                 @for (index, (variable, coordinate)) in spec.decision.iter().zip(center).enumerate() {
                     label { (variable.name) @match variable.kind {
                         VariableKind::Choice => select name=(index) {
@@ -47,10 +48,10 @@ pub fn form(name: &str, spec: &Spec, center: &[f64]) -> Markup {
 
 pub async fn answer(
     State(app): State<App>,
-    Named(problem): Named,
+    subject: Subject,
     Params(fields): Params<HashMap<String, String>>,
 ) -> Page {
-    let spec = problem.snapshot().spec;
+    let spec = subject.spec();
     let read = |(index, variable): (usize, &Variable)| {
         let coordinate: f64 = fields.get(&index.to_string())?.parse().ok()?;
         let is_choice = variable.kind == VariableKind::Choice;
@@ -58,7 +59,7 @@ pub async fn answer(
         Some((variable.name.clone(), value))
     };
     let theirs = Value::Object(spec.decision.iter().enumerate().filter_map(read).collect());
-    layout::fragment(match compare(&app, &problem, &theirs).await {
+    layout::fragment(match compare(&app, &subject, &theirs).await {
         Ok(comparison) => verdict(&spec, &comparison),
         Err(error) => layout::fault(&error),
     })

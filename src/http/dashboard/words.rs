@@ -6,6 +6,7 @@ use serde_json::{Map, Value};
 
 use crate::chart::format_number;
 use crate::domain::{Sense, time};
+use crate::service::Subject;
 use crate::spec::Spec;
 
 pub fn number(value: f64) -> String {
@@ -73,5 +74,19 @@ pub fn prose(text: &str) -> Markup {
                 @if index % 2 == 1 { code { (part) } } @else { (part) }
             }
         } @else { (text) }
+    }
+}
+
+/// Of an item's page. Its name is one segment, whatever it holds.
+pub fn item_address(catalog: &str, item: &str) -> String {
+    let segment: String = form_urlencoded::byte_serialize(item.as_bytes()).collect();
+    format!("/catalogs/{catalog}/items/{}", segment.replace('+', "%20"))
+}
+
+/// Of its page.
+pub fn address(subject: &Subject) -> String {
+    match subject {
+        Subject::Problem(problem) => format!("/problems/{}", problem.name),
+        Subject::Item(catalog, item, _) => item_address(&catalog.name, &item.terms.name),
     }
 }

@@ -36,7 +36,8 @@ impl Default for Uploads {
 
 fn limit_of(route: Option<&str>) -> usize {
     match route.and_then(|route| route.rsplit('/').next()) {
-        Some("observations" | "events" | "result" | "new" | "reading") => UPLOAD_BYTES,
+        Some("observations" | "events" | "result" | "new" | "reading" | "items") => UPLOAD_BYTES,
+        _ if route == Some("/v1/catalogs/{name}/coming") => UPLOAD_BYTES,
         _ => DOCUMENT_BYTES,
     }
 }

@@ -26,15 +26,17 @@ use tracing::Instrument;
 
 use super::{Caller, role_for, route_of};
 use crate::http::error::{ApiError, ApiResult, PROBLEM_JSON};
+use crate::http::extract::Name;
 use crate::service::access::Role;
 use crate::store::{Answer, Keep, RequestKey, Store, StoreError};
 
+const CATALOGS: &str = "/v1/catalogs/";
 const MAX_KEY_BYTES: usize = 255;
 /// A larger body is hashed off the threads that answer requests.
 const INLINE_BYTES: usize = 1 << 16;
 
 pub fn takes_key(method: &Method, route: &str) -> bool {
-    route.starts_with("/v1/problems/")
+    (route.starts_with("/v1/problems/") || route.starts_with(CATALOGS))
         && matches!(role_for(method, route), Some(Role::Write | Role::Admin))
 }
 
@@ -92,7 +94,9 @@ pub async fn once(
     else {
         return Ok(next.run(request).await);
     };
-    let Path(problem) = request.extract_parts().await?;
+    let Path(Name { name: own }) = request.extract_parts().await?;
+    let problem =
+        if request.uri().path().starts_with(CATALOGS) { format!("catalogs/{own}") } else { own };
     let key = RequestKey { problem, caller: name.to_string(), key: key_of(&given)? };
 
     let (parts, body) = request.into_parts();

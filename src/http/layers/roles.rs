@@ -12,8 +12,12 @@ pub fn role_for(method: &Method, route: &str) -> Option<Role> {
             return None;
         }
         ["v1", "jobs", ..] => Role::Worker,
-        ["v1", "problems", _] if method == Method::DELETE => Role::Admin,
-        ["v1", "problems", _, "evaluations"] => Role::Read,
+        ["v1", "problems" | "catalogs", _] | ["v1", "catalogs", _, "items", _]
+            if method == Method::DELETE =>
+        {
+            Role::Admin
+        }
+        ["v1", .., "evaluations"] => Role::Read,
         _ if method.is_safe() => Role::Read,
         _ => Role::Write,
     })

@@ -139,7 +139,7 @@ impl Log<'_> {
             this_year: table::year_of(self.latest),
             place: &|written, previous| self.zone.place(written, previous),
         };
-        let sheet = sheet::read(table, &options, &request)?;
+        let sheet = sheet::read(&table, &options, &request)?;
         let names = ["at", "event", "level"].map(|field| sheet.reading.columns[field].as_str());
         for record in &sheet.records {
             let place = Place::Line { index: record.index, line: record.line.into() };

@@ -78,9 +78,11 @@ fn data_rows<'t>(
         .chain(named)
         .map(|column| (column, folded(header.cell(column))))
         .collect();
-    let has_labels_alone =
-        columns.values.iter().all(|(kind, _)| matches!(kind, Kind::Label | Kind::Either))
-            && !columns.values.is_empty();
+    let has_labels_alone = columns
+        .values
+        .iter()
+        .all(|(kind, _)| matches!(kind, Kind::Label | Kind::Either | Kind::Name))
+        && columns.values.iter().any(|(kind, _)| *kind != Kind::Name);
     // Where nothing but values is written, a period with none leaves an empty row.
     let only_values =
         columns.date.is_none() && (0..header.width()).all(|column| columns.is_read(column));

@@ -61,7 +61,7 @@ impl Columns {
             if can_count { ", or count the lines with one such as `sum_by=day`" } else { "" };
         let mut values = Vec::new();
         for Wanted { name, kind } in wanted {
-            let column = if matches!(kind, Kind::Series | Kind::Label)
+            let column = if matches!(kind, Kind::Series | Kind::Label | Kind::Name)
                 || options.mapped(name).is_some()
             {
                 let cure =
@@ -98,11 +98,12 @@ impl Columns {
     }
 
     pub fn of_values(&self) -> impl Iterator<Item = usize> {
-        // Predictors show which rows hold data only where nothing else is read.
-        let has_others = self.values.iter().any(|(kind, _)| *kind != Kind::Either);
+        // Predictors show which rows hold data only where nothing else is read, and names never do.
+        let has_others =
+            self.values.iter().any(|(kind, _)| !matches!(kind, Kind::Either | Kind::Name));
         self.values
             .iter()
-            .filter(move |(kind, _)| *kind != Kind::Either || !has_others)
+            .filter(move |(kind, _)| *kind != Kind::Name && (*kind != Kind::Either || !has_others))
             .filter_map(|(_, column)| *column)
     }
 

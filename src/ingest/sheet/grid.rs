@@ -1,6 +1,6 @@
 //! A table's cells in one string. The limits are enforced here, as it fills.
 
-use super::{Error, MAX_ROWS};
+use super::{Error, MAX_ROWS, Options};
 
 const MAX_COLUMNS: usize = 16_384;
 const MAX_CELLS: usize = 32_000_000;
@@ -18,17 +18,24 @@ pub struct Grid {
     ends: Vec<u32>,
     /// Each row's line and first cell.
     rows: Vec<(u32, u32)>,
+    /// How many lines it may have beyond [`MAX_ROWS`].
+    more_rows: usize,
 }
 
 impl Grid {
+    /// A table of many items may have twice the lines, which is a year of days for 10,000.
+    pub(super) fn under(options: &Options) -> Self {
+        Self { more_rows: if options.has_items { MAX_ROWS } else { 0 }, ..Self::default() }
+    }
+
     /// Refuses a table that is known to have at least so many lines and cells.
-    pub(super) fn admits(lines: usize, cells: usize) -> Result<(), Error> {
-        within(lines.saturating_sub(1), MAX_ROWS, "lines")?;
+    pub(super) fn admits(&self, lines: usize, cells: usize) -> Result<(), Error> {
+        within(lines.saturating_sub(1), MAX_ROWS + self.more_rows, "lines")?;
         within(cells.saturating_sub(1), MAX_CELLS, "cells")
     }
 
     pub fn start_row(&mut self, line: u32) -> Result<(), Error> {
-        within(self.rows.len(), MAX_ROWS, "lines")?;
+        within(self.rows.len(), MAX_ROWS + self.more_rows, "lines")?;
         self.rows.push((line, self.ends.len() as u32));
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! Tables as people save them: bytes, options and the names of the wanted columns give typed rows and a report.
 //!
-//! `archive` unpacks them, and `text` and `split`, or `workbook`, make a `grid` of cells. `header` finds its header, `reshape`
-//! brings other shapes to the usual one, `columns` says what each holds, and `body` which rows hold data. `numbers` and `dates`
+//! `archive` unpacks them, and `text` and `split`, or `workbook` or `parquet`, make a `grid` of cells. `header` finds its header, `reshape`
+//! and `items` bring other shapes to the usual one, `columns` says what each holds, and `body` which rows hold data. `numbers` and `dates`
 //! each settle one convention for the whole table, and `order` puts the rows in time.
 //! Of the rest of the crate it uses only `domain::{text, time}`, so that the fuzz target can build it alone.
 
@@ -14,10 +14,12 @@ mod dates;
 mod doubts;
 mod grid;
 mod header;
+mod items;
 mod numbers;
 mod numeral;
 mod options;
 mod order;
+mod parquet;
 mod report;
 mod reshape;
 mod split;
@@ -29,8 +31,10 @@ pub use archive::{is_packed, unpack};
 pub use date_source::DATE_HEADERS;
 pub use grid::{Grid, Row};
 pub use header::Table;
+pub use items::{ITEM, ITEM_HEADERS, has_dates_as_columns, has_items, lengthen, name_items};
 pub use numeral::{is_absent, is_missing, is_number};
 pub use options::{Options, Period};
+pub use parquet::is_parquet;
 pub use report::{Error, Flaw, MAX_ROWS, MAX_VALUES, Reading};
 pub use reshape::{join_header_rows, reshape};
 pub use text::decode;
@@ -54,6 +58,8 @@ pub enum Kind {
     Flag,
     /// Text that the table must have, read as its place in [`Sheet::labels`].
     Label,
+    /// The same, where only an empty cell is missing, as `NA` may be a name.
+    Name,
     /// Optional numbers, or text that is read as a label is.
     Either,
 }
@@ -104,6 +110,8 @@ pub fn open(bytes: &[u8], options: &Options, names: &[&str]) -> Result<Table, Er
     let bytes = &*unpack(bytes)?;
     if is_workbook(bytes) {
         workbook::open(bytes, options, &names)
+    } else if is_parquet(bytes) {
+        parquet::open(bytes, options)
     } else {
         split::open(bytes, options, &names)
     }
@@ -123,29 +131,55 @@ pub fn name_columns(table: Table, names: &[&str]) -> Result<Table, Error> {
 }
 
 /// Types the rows of a table.
-pub fn read(table: Table, options: &Options, request: &Request) -> Result<Sheet, Error> {
+pub fn read(table: &Table, options: &Options, request: &Request) -> Result<Sheet, Error> {
+    read_dated(table, options, request).map_err(|error| {
+        if options.has_items { items::blame(table, options, error) } else { error }
+    })
+}
+
+/// The same for a table of things and not of periods, in which each row that is not blank is one.
+pub fn read_plain(table: &Table, options: &Options, wanted: &[Wanted]) -> Result<Sheet, Error> {
+    let (mut reading, mut options) = (table.reading.clone(), options.clone());
+    options.columns.push(("at".to_owned(), String::new()));
+    let (columns, mut rows) =
+        (columns::Columns::find(table, &options, wanted, &mut reading)?, Vec::new());
+    for row in table.rows() {
+        match (table.overflow(row), row.is_blank(), columns.filters.pass(row)) {
+            (Some(detail), ..) => return Err(Error::at(row.line, None, detail)),
+            (_, true, _) => reading.leave_out("blank", row.line),
+            (.., false) => reading.leave_out("filter", row.line),
+            _ => rows.push(row),
+        }
+    }
+    let (records, labels) = numbers::read(table, &columns, &rows, &options, &mut reading)
+        .map_err(|error| items::blame(table, &options, error))?;
+    doubts::note_guessed_letters(&labels, &options, &mut reading);
+    Ok(Sheet { records, repeats: 0, labels, ignored_columns: columns.ignored(table), reading })
+}
+
+fn read_dated(table: &Table, options: &Options, request: &Request) -> Result<Sheet, Error> {
     let mut reading = table.reading.clone();
-    let columns = columns::Columns::find(&table, options, request.wanted, &mut reading)?;
+    let columns = columns::Columns::find(table, options, request.wanted, &mut reading)?;
     if columns.date.is_none() && !request.has_periods {
         let detail = "these lines need dates, and none were understood; name their column with the option `column=at=HEADER`";
         return Err(Error::at(table.header().line, Some("at"), detail.into()));
     }
-    let body = body::select(&table, &columns, options, &mut reading)?;
-    let (mut records, labels) = numbers::read(&table, &columns, &body.kept, options, &mut reading)?;
+    let body = body::select(table, &columns, options, &mut reading)?;
+    let (mut records, labels) = numbers::read(table, &columns, &body.kept, options, &mut reading)?;
     doubts::note_guessed_letters(&labels, options, &mut reading);
     let mut repeats = 0;
     if let Some(source) = &columns.date {
-        let moments = dates::read(&table, source, &body, options, request.this_year, &mut reading)?;
+        let moments = dates::read(table, source, &body, options, request.this_year, &mut reading)?;
         order::date(&mut records, &moments, request.place, &mut reading);
-        if request.has_periods {
-            repeats = order::arrange(&mut records, (&table, &columns, &body.kept), &mut reading)?;
+        if request.has_periods && !options.has_items {
+            repeats = order::arrange(&mut records, (table, &columns, &body.kept), &mut reading)?;
         }
     } else {
-        doubts::note_lack_of_dates(&table, &columns, &body.kept, options, &mut reading);
+        doubts::note_lack_of_dates(table, &columns, &body.kept, options, &mut reading);
     }
     // Dates that never repeat show that the rows are one series.
     if columns.date.is_none() || options.sum_by.is_some() {
-        doubts::note_several_series(&table, &columns, &body.kept, &mut reading);
+        doubts::note_several_series(table, &columns, &body.kept, &mut reading);
     }
-    Ok(Sheet { records, repeats, labels, ignored_columns: columns.ignored(&table), reading })
+    Ok(Sheet { records, repeats, labels, ignored_columns: columns.ignored(table), reading })
 }

@@ -33,8 +33,11 @@ pub fn read(
         for (place, ((value, unit), &(kind, column))) in
             values.iter_mut().zip(&mut units).zip(&columns.values).enumerate()
         {
-            let is_empty =
-                if kind == Kind::Either { numeral::is_absent } else { numeral::is_missing };
+            let is_empty = match kind {
+                Kind::Either => numeral::is_absent,
+                Kind::Name => str::is_empty,
+                _ => numeral::is_missing,
+            };
             let Some(column) = column.filter(|&column| !is_empty(row.cell(column))) else {
                 continue;
             };
@@ -43,10 +46,12 @@ pub fn read(
             let is_word = kind == Kind::Either && !numeral::is_number(cell);
             words.extend(is_word.then_some(place));
             let outcome = match kind {
-                _ if is_word || kind == Kind::Label => Ok(*places.entry(cell).or_insert_with(|| {
-                    labels.push(cell.to_owned());
-                    labels.len() - 1
-                }) as f64),
+                _ if is_word || matches!(kind, Kind::Label | Kind::Name) => {
+                    Ok(*places.entry(cell).or_insert_with(|| {
+                        labels.push(cell.to_owned());
+                        labels.len() - 1
+                    }) as f64)
+                }
                 Kind::Flag => numeral::truth(cell)
                     .map(f64::from)
                     .ok_or_else(|| "is not true or false".to_owned()),

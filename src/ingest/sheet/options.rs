@@ -25,6 +25,8 @@ pub struct Options {
     pub percent_points: Option<bool>,
     /// Each line is then one sale, and no period.
     pub sum_by: Option<Period>,
+    /// Whether its rows are those of many items, so that dates repeat.
+    pub has_items: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -130,6 +130,7 @@ fn clash(first: &Record, second: &Record, how: &str, (table, columns, rows): Sou
     let date = source.map(|source| excerpt(&source.text(other))).unwrap_or_default();
     Error::Invalid(vec![Flaw {
         index: Some(second.index),
+        item: None,
         line: second.line,
         column: source.map(|source| excerpt(header.cell(source.parts[0]))),
         detail: format!(

@@ -11,7 +11,7 @@ pub const MAX_VALUES: usize = 10_000_000;
 #[derive(Clone, Debug, Default)]
 #[cfg_attr(not(fuzzing), derive(serde::Serialize, utoipa::ToSchema))]
 pub struct Reading {
-    /// `text`, `xlsx`, `xls`, `ods` or `json_lines`.
+    /// `text`, `xlsx`, `xls`, `ods`, `parquet` or `json_lines`.
     pub format: &'static str,
     pub encoding: Option<&'static str>,
     /// Null for a workbook, or for text of one column.
@@ -90,6 +90,7 @@ pub enum Error {
 pub struct Flaw {
     /// The place among the rows of data, from 0.
     pub index: Option<usize>,
+    pub item: Option<String>,
     pub line: u32,
     pub column: Option<String>,
     pub detail: String,
@@ -110,7 +111,13 @@ impl Error {
     }
 
     pub(super) fn at(line: u32, column: Option<&str>, detail: String) -> Self {
-        Self::Invalid(vec![Flaw { index: None, line, column: column.map(excerpt), detail }])
+        Self::Invalid(vec![Flaw {
+            index: None,
+            item: None,
+            line,
+            column: column.map(excerpt),
+            detail,
+        }])
     }
 }
 
@@ -126,7 +133,13 @@ impl Flaws {
         column: Option<&str>,
         detail: String,
     ) -> Result<(), Error> {
-        self.0.push(Flaw { index: Some(index), line, column: column.map(excerpt), detail });
+        self.0.push(Flaw {
+            index: Some(index),
+            item: None,
+            line,
+            column: column.map(excerpt),
+            detail,
+        });
         if self.0.len() < MAX_FAULTS { Ok(()) } else { std::mem::take(self).or(()) }
     }
 

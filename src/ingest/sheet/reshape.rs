@@ -40,7 +40,7 @@ fn position(names: &[&str], cell: &str) -> Option<usize> {
 }
 
 /// A row that is mostly dates, with numbers under them, and the columns of those dates.
-fn row_of_dates(table: &Table) -> Option<(usize, Vec<usize>)> {
+pub(super) fn row_of_dates(table: &Table) -> Option<(usize, Vec<usize>)> {
     let grid = &table.grid;
     (0..grid.height().min(HEAD_ROWS)).find_map(|index| {
         let row = grid.row(index);

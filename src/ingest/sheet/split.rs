@@ -36,12 +36,12 @@ pub fn open(bytes: &[u8], options: &Options, names: &[&str]) -> Result<Table, Er
         _ => None,
     };
     let delimiter = options.delimiter.or(declared).or_else(|| guess_delimiter(head, names));
+    let mut grid = Grid::under(options);
     // Without quotes, a count tells what the cells would, and far sooner.
     if !text.contains('"') {
         let lines = count(text, b'\n');
-        Grid::admits(lines, delimiter.map_or(0, |delimiter| count(text, delimiter)))?;
+        grid.admits(lines, delimiter.map_or(0, |delimiter| count(text, delimiter)))?;
     }
-    let mut grid = Grid::default();
     split(text, delimiter, usize::MAX, &mut grid)?;
     let name =
         |byte| DELIMITERS.iter().find(|known| known.0 == byte).map_or("other", |known| known.1);

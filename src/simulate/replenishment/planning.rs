@@ -41,9 +41,9 @@ impl Planning {
         if terms.is_lost {
             stock.on_hand = stock.on_hand.max(0.0);
         }
-        let dates = belief.coming_dates(MAX_HORIZON);
-        let horizon = horizon(settings, &terms, belief, &dates, rng);
-        let may_order = settings.order_periods(&dates, horizon).filter(|all| all.contains(&true));
+        let horizon = horizon(settings, &terms, belief, rng);
+        let may_order =
+            settings.order_periods(&belief.dates, horizon).filter(|all| all.contains(&true));
         let may_order = may_order.unwrap_or_else(|| {
             warnings.push("`order_weekdays` is not used, and an order is taken to be possible in each period: it needs rows with regular dates, at most a day apart, that fall on those days".to_owned());
             vec![true; horizon]
@@ -117,20 +117,14 @@ fn doubts(terms: &Terms, state: &State, stock: &Stock) -> Vec<String> {
 }
 
 /// It holds the rollouts and an order cycle, in whole weeks and whole review periods, so that paths can be joined.
-fn horizon(
-    settings: &Replenishment,
-    terms: &Terms,
-    belief: &Belief,
-    dates: &[i64],
-    rng: &mut Rng,
-) -> usize {
+fn horizon(settings: &Replenishment, terms: &Terms, belief: &Belief, rng: &mut Rng) -> usize {
     let mut cycle = terms.shelf_life.filter(|life| *life <= LONGEST_CYCLE).unwrap_or(0);
     if terms.order_cost > 0.0 || terms.sizes.least > 1.0 {
         let mean = Moments::of(belief.paths(32, LEAST_HORIZON, rng).values).mean.max(1e-100);
         cycle = cycle.max(((1.5 * terms.usual_order(mean) / mean) as usize).min(LONGEST_CYCLE));
     }
     let wanted = (settings.cover() + (terms.longest_lead_time() + 2).max(cycle)).max(LEAST_HORIZON);
-    let week = dates.partition_point(|date| date - dates[0] < WEEK).max(1);
+    let week = belief.dates.partition_point(|date| date - belief.dates[0] < WEEK).max(1);
     let review = settings.review_period;
     let both = (1..=week).map(|reviews| reviews * review).find(|periods| periods % week == 0);
     let is_short = |periods: &usize| *periods <= 35 || settings.order_weekdays.is_some();

@@ -40,4 +40,5 @@ class Decision(TypedDict):
     regimes: list[Regime]
     evaluations: int
     timing: dict[str, float]
+    stock: NotRequired[Json]
     warnings: list[str]

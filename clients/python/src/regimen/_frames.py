@@ -40,7 +40,7 @@ class Table:
 
     def body(self) -> Body:
         # A row of nulls alone would be a blank line, and no period.
-        rows = ({name: _or_na(cell) for name, cell in row.items()} for row in self.records())
+        rows = ({name: _or_na(value) for name, value in row.items()} for row in self.records())
         return Body("\n".join(map(json.dumps, rows)).encode(), "application/x-ndjson")
 
     def options(self) -> list[tuple[str, str]]:
@@ -81,7 +81,7 @@ def table(
         is_calendar = dates != "" and CALENDAR_WORDS.search(_folded(name))
         return not has_all or name == dates or _folded(name) in fields or bool(is_calendar)
 
-    sent = {name: _cells(column) for name, column in columns.items() if is_sent(name)}
+    sent = {name: cells(column) for name, column in columns.items() if is_sent(name)}
     return Table(sent, dates, [name for name in columns if name not in sent])
 
 
@@ -140,14 +140,14 @@ def _holds_dates(values: Any) -> bool:
     )
 
 
-def _cells(column: Any) -> list[Any]:
+def cells(column: Any) -> list[Any]:
     if column.dtype.kind == "f" and column.dtype.itemsize < 8:
         # A narrow 0.1 is to be 0.1, and not 0.10000000149.
         column = column.astype("string").astype("Float64")
-    return [_cell(value) for value in column.tolist()]
+    return [cell(value) for value in column.tolist()]
 
 
-def _cell(value: Any) -> object:
+def cell(value: Any) -> object:
     if is_missing(value):
         return None
     if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
@@ -158,11 +158,11 @@ def _cell(value: Any) -> object:
         converted = plain(value)
     except TypeError:
         return str(value)
-    return _cell(converted) if isinstance(converted, int | float) else str(value)
+    return cell(converted) if isinstance(converted, int | float) else str(value)
 
 
-def _or_na(cell: object) -> object:
-    return "NA" if cell is None else cell
+def _or_na(value: object) -> object:
+    return "NA" if value is None else value
 
 
 def _name(label: object) -> str:

@@ -130,9 +130,12 @@ async function ask(target, url, options = {}, isStillWanted = () => true) {
 
 document.addEventListener("submit", (event) => {
   const form = event.target;
-  if (!form.dataset.into) return;
+  const { into, upload } = form.dataset;
+  if (!into && !upload) return;
   event.preventDefault();
-  ask(byId(form.dataset.into), `${form.action}?${query(form)}`);
+  if (into) return ask(byId(into), `${form.action}?${query(form)}`);
+  const body = form.querySelector("[type=file]").files[0];
+  ask(byId(upload), form.action, { method: "POST", body }).then(refresh);
 });
 
 // The start: each change sends the file again, to be read as the form now says.

@@ -1,0 +1,17 @@
+//! Many items under one spec. A `round` learns from all of them and then runs a stage for each, which gives its `order`.
+
+mod item;
+mod limit;
+mod order;
+mod round;
+pub mod shard;
+mod spec;
+
+pub use item::{Item, ItemChange, STATE_FIELDS, Terms, check_name};
+pub use limit::Limit;
+pub use order::{Attention, Line, Order, Totals};
+pub use round::{Items, Round};
+pub use spec::CatalogSpec;
+
+#[cfg(test)]
+mod tests;
