@@ -41,6 +41,7 @@ services:
       - REGIMEN_MAX_WAITING
       - REGIMEN_CACHE_MB
       - REGIMEN_KEEP_SIMULATIONS
+      - REGIMEN_KEEP_ORDERS
       - REGIMEN_WORKER_TOKEN_FILE=/worker/token
     volumes:
       - regimen-data:/data
