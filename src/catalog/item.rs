@@ -3,15 +3,10 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::spec::CatalogSpec;
 use crate::domain::text::excerpt;
-use crate::domain::{
-    Addition, Batch, Checks, Coming, FieldError, Observation, Place, Rejection, ReportedState,
-    parse_at,
-};
+use crate::domain::{Addition, Batch, Coming, Observation, Rejection, ReportedState};
 
 const LONGEST_NAME: usize = 200;
-pub const STATE_FIELDS: [&str; 3] = ["on_hand", "on_order", "expiring"];
 
 /// All of an item but its rows. It is stored as it is, so a new field needs a default.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -35,12 +30,6 @@ pub struct Terms {
 pub struct Item {
     pub terms: Terms,
     pub rows: Vec<Observation>,
-}
-
-/// One row of an item table. A null gives a field back to the catalog.
-pub struct ItemChange {
-    pub place: Place,
-    pub fields: Map<String, Value>,
 }
 
 /// FNV-1a. It says in which shard an item is stored, and so can never change.
@@ -87,67 +76,5 @@ impl Item {
             self.terms.state =
                 fields.map(|fields| ReportedState { fields, observations, reported_at: now });
         }
-    }
-
-    /// Fields of the state add to one that was reported on the same rows, and replace an older one.
-    pub fn change(
-        &mut self,
-        catalog: &CatalogSpec,
-        fields: Map<String, Value>,
-        now: i64,
-    ) -> Result<(), Vec<FieldError>> {
-        let (terms, mut checks, mut state) =
-            (&mut self.terms, Checks::default(), None::<Map<String, Value>>);
-        let rows = self.rows.len() as u64;
-        for (name, value) in fields {
-            let pointer = format!("/{}", crate::domain::escape(&name));
-            let mut amount = || {
-                let amount: Option<f64> = checks.take(parse_at(&pointer, &value)).flatten();
-                amount.inspect(|amount| checks.non_negative(&pointer, *amount))
-            };
-            let target = match name.as_str() {
-                "unit_price" => {
-                    terms.unit_price = amount();
-                    continue;
-                }
-                "unit_size" => {
-                    terms.unit_size = amount();
-                    continue;
-                }
-                "group" => {
-                    let group = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-                    terms.group = Some(group).filter(|group| !value.is_null() && !group.is_empty());
-                    if let Some(Err(detail)) = terms.group.as_deref().map(check_name) {
-                        checks.fail(&pointer, detail);
-                    }
-                    continue;
-                }
-                "kind" => {
-                    checks.fail(&pointer, "all items have the catalog's simulator");
-                    continue;
-                }
-                name if STATE_FIELDS.contains(&name) => state.get_or_insert_with(|| {
-                    let current = terms.state.as_ref().filter(|state| state.observations == rows);
-                    current.map(|state| state.fields.clone()).unwrap_or_default()
-                }),
-                _ => &mut terms.settings,
-            };
-            _ = if value.is_null() {
-                target.shift_remove(&name)
-            } else {
-                target.insert(name, value)
-            };
-        }
-        checks.finish()?;
-        let spec = catalog.of_item(terms)?;
-        spec.check_cost()?;
-        if let Some(state) = state {
-            let fields =
-                (!state.is_empty()).then(|| spec.parse_state(&state.into())).transpose()?;
-            self.report(fields, now);
-        } else if let Some(state) = &terms.state {
-            spec.parse_state(&state.fields.clone().into())?;
-        }
-        Ok(())
     }
 }

@@ -1,5 +1,6 @@
 //! Many items under one spec. A `round` learns from all of them and then runs a stage for each, which gives its `order`.
 
+mod change;
 mod item;
 mod limit;
 mod order;
@@ -7,7 +8,8 @@ mod round;
 pub mod shard;
 mod spec;
 
-pub use item::{Item, ItemChange, STATE_FIELDS, Terms, check_name};
+pub use change::{ItemChange, STATE_FIELDS};
+pub use item::{Item, Terms, check_name};
 pub use limit::Limit;
 pub use order::{Attention, Line, Order, Totals};
 pub use round::{Items, Round};

@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 
 use super::item::Terms;
 use super::limit::Limit;
+use crate::math::digits::{tidy, to_digits};
 use crate::simulate::replenishment::{Stock, StockOutlook};
 use crate::stage::Decision;
 
@@ -89,9 +90,7 @@ fn round(value: &mut Value) {
         Value::Array(parts) => parts.iter_mut().for_each(round),
         Value::Object(fields) => fields.values_mut().for_each(round),
         Value::Number(number) if number.is_f64() => {
-            *value = format!("{:.3e}", number.as_f64().unwrap_or(0.0))
-                .parse::<f64>()
-                .map_or(Value::Null, Value::from);
+            *value = to_digits(number.as_f64().unwrap_or(0.0), 4).into();
         }
         _ => {}
     }
@@ -153,12 +152,8 @@ impl Order {
         let mean = |regime: &crate::forecast::RegimeForecast| {
             regime.probability * regime.parameters.values().map(|own| own.mean).sum::<f64>()
         };
-        let mut forecast = json!(decision.regimes.iter().map(mean).sum::<f64>());
-        round(&mut forecast);
-        (line.forecast, line.value) = (
-            forecast.as_f64(),
-            quantity.zip(terms.unit_price).map(|(amount, price)| amount * price),
-        );
+        line.forecast = Some(to_digits(decision.regimes.iter().map(mean).sum(), 4));
+        line.value = quantity.zip(terms.unit_price).map(|(amount, price)| tidy(amount * price));
         let is_overstocked = |stock: &StockOutlook| {
             let is_far =
                 stock.next_order_in.is_none_or(|periods| periods > 2 * stock.next_arrival_in);
@@ -232,6 +227,6 @@ impl Totals {
             totals.value += line.value.unwrap_or(0.0);
             line.attention.iter().for_each(|sign| *totals.attention.entry(*sign).or_default() += 1);
         }
-        totals
+        Self { units: tidy(totals.units), value: tidy(totals.value), ..totals }
     }
 }

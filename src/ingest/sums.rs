@@ -7,6 +7,7 @@ use chrono::{DateTime, Datelike};
 use super::sheet::{self, MAX_ROWS, MAX_VALUES, Period, Reading};
 use crate::domain::time::{DAY, HOUR, MONTH, Moment, WEEK};
 use crate::domain::{Cell, Known, Observation, Place, Rejection, Zone};
+use crate::math::digits::tidy;
 
 type Rows = Vec<(Place, Observation)>;
 
@@ -155,7 +156,8 @@ pub fn of_periods_with_lines(
     let end = end.map(|end| Moment { offset: end.offset.or(offset), ..end }.instant());
     let row =
         |(place, start, mut cells, predictors): (Place, Moment, Vec<Cell>, Vec<Vec<Known>>)| {
-            cells.iter_mut().for_each(|cell| cell.value = cell.value.map(without_rounding_errors));
+            // So that a sum does not depend on the order of its lines, and a file may be sent again.
+            cells.iter_mut().for_each(|cell| cell.value = cell.value.map(tidy));
             let predictors = predictors.into_iter().map(usual).collect();
             (
                 place,
@@ -177,13 +179,7 @@ pub fn of_periods_with_lines(
 /// A period's value of a predictor: the mean of its lines' numbers, or else its first label.
 fn usual(values: Vec<Known>) -> Option<Known> {
     let numbers: Option<Vec<f64>> = values.iter().map(Known::number).collect();
-    let mean = |numbers: Vec<f64>| {
-        Known::Number(without_rounding_errors(numbers.iter().sum::<f64>() / numbers.len() as f64))
-    };
+    let mean =
+        |numbers: Vec<f64>| Known::Number(tidy(numbers.iter().sum::<f64>() / numbers.len() as f64));
     numbers.filter(|numbers| !numbers.is_empty()).map(mean).or_else(|| values.into_iter().next())
-}
-
-/// So that a sum does not depend on the order of its lines, and a file may be sent again.
-fn without_rounding_errors(sum: f64) -> f64 {
-    if sum.fract() == 0.0 { sum } else { format!("{sum:.11e}").parse().unwrap_or(sum) }
 }

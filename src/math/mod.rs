@@ -1,6 +1,7 @@
 //! Numerical tools that know nothing of the problem domain.
 
 pub mod boosting;
+pub mod digits;
 pub mod interrupt;
 pub mod minimize;
 pub mod normal;

@@ -61,6 +61,8 @@ fn survive(rounds: usize) -> usize {
         expected.sort_unstable();
         stored.sort_unstable();
         assert!(stored == expected, "{} rows are stored, of {}", stored.len(), expected.len());
+        // Kills that happen to hit one stage in a row look like its own doing.
+        server.change(name, &json!({}));
         assert_eq!(server.fresh_decision(name)["observations"], stored.len());
         eprintln!("{name} holds its {} rows", stored.len());
     }

@@ -175,22 +175,21 @@ fn table(catalog: &str, view: &View, lines: &[&Line], has_stock: bool) -> Markup
         (lines.len().div_ceil(PER_PAGE).max(1), Totals::of(lines.iter().copied(), None));
     let (page, has_values) =
         (view.page.clamp(1, pages), lines.iter().any(|line| line.value.is_some()));
-    let amount =
-        |value: Option<f64>| html! { td.amount { (value.map(number).unwrap_or_default()) } };
+    let amount = |value: Option<f64>| html! { td { (value.map(number).unwrap_or_default()) } };
     html! {
         section #list data-live aria-label="Order list" {
             @if lines.is_empty() { p.empty { "No item matches. " a href="?" { "Show all" } } } @else {
                 div.scroll tabindex="0" { table.orders {
                     thead { tr {
                         th scope="col" { "Item" }
-                        @for (title, is_shown) in [("Order", true), ("Value", has_values), ("Next demand", true), ("On hand", has_stock), ("On order", has_stock), ("Runs out first", has_stock)] {
-                            @if is_shown { th.amount scope="col" { (title) } }
+                        @for (title, is_shown) in [("Order", true), ("Value", has_values), ("Next demand", true), ("On hand", has_stock), ("On order", has_stock), ("Runs out before it comes", has_stock)] {
+                            @if is_shown { th scope="col" { (title) } }
                         }
                         th scope="col" { "Attention" }
                     } }
                     tbody { @for line in lines.iter().skip((page - 1) * PER_PAGE).take(PER_PAGE) { tr {
                         th scope="row" { a href=(item_address(catalog, &line.item)) { (line.item) } @if let Some(group) = &line.group { div.quiet { (group) } } }
-                        td.amount {
+                        td {
                             @match (line.quantity(), &line.decision) {
                                 (Some(quantity), _) => b { (number(quantity)) },
                                 (_, Some(decision)) => (words::decision(decision, 2)),
@@ -203,7 +202,7 @@ fn table(catalog: &str, view: &View, lines: &[&Line], has_stock: bool) -> Markup
                         @if has_stock {
                             (amount(line.state.as_ref().map(|own| own.on_hand)))
                             (amount(line.state.as_ref().map(|own| own.position() - own.on_hand)))
-                            td.amount { @if let Some(stock) = &line.stock { (percent(stock.stockout_before_arrival)) } }
+                            td { @if let Some(stock) = &line.stock { (percent(stock.stockout_before_arrival)) } }
                         }
                         td { @for sign in &line.attention { (mark(*sign)) } @if let Some(note) = line.notes().next() { div.quiet.clamp { (prose(note)) } } }
                     } } }

@@ -90,13 +90,17 @@ pub fn form(address: &str, settings: &Replenishment, state: Option<&Map<String, 
     let field = |name: &str| state.and_then(|state| state.get(name));
     let list = |name: &str| {
         let amounts = field(name).and_then(Value::as_array).into_iter().flatten();
-        amounts.map(Value::to_string).collect::<Vec<_>>().join(" ")
+        amounts
+            .filter_map(Value::as_f64)
+            .map(|amount| amount.to_string())
+            .collect::<Vec<_>>()
+            .join(" ")
     };
     html! {
         section.card {
             h2 { "Today's stock" }
             form #count .inline method="post" action={ (address) "/stock" } {
-                label { "On hand" input type="number" name="on_hand" step="any" required value=[field("on_hand")]; }
+                label { "On hand" input type="number" name="on_hand" step="any" required value=[field("on_hand").and_then(Value::as_f64)]; }
                 label { "Due in this period, the next, and so on" input name="on_order" placeholder="0 24" value=(list("on_order")); }
                 @if settings.shelf_life.is_some() {
                     label { "Expiring after this period, the next, and so on" input name="expiring" placeholder="3 10" value=(list("expiring")); }

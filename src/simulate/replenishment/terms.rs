@@ -1,5 +1,6 @@
 //! What a buyer pays, and what the supplier allows.
 
+use crate::math::digits::tidy;
 use crate::math::order::{larger, smaller};
 use crate::simulate::Tally;
 
@@ -92,7 +93,7 @@ impl Sizes {
 
     /// Without the rounding error that packs of a fraction leave.
     pub fn written(&self, amount: f64) -> f64 {
-        format!("{amount:.12e}").parse().map_or(amount, |short: f64| short.min(self.most))
+        tidy(amount).min(self.most)
     }
 
     pub fn allow(&self, amount: f64) -> bool {

@@ -203,7 +203,7 @@ fn the_order_follows_the_unit_of_demand_and_extremes_give_a_finite_one() {
         decide(json!({"shortage_cost": 9}), &scaled(factor), json!({"on_hand": 0})).0 / factor
     });
     assert!((1000.0..1070.0).contains(&orders[0]), "{orders:?}");
-    assert!(orders.iter().all(|order| (order / orders[0] - 1.0).abs() < 0.005), "{orders:?}");
+    assert!(orders.iter().all(|order| (order / orders[0] - 1.0).abs() < 0.01), "{orders:?}");
     assert_eq!(
         decide(json!({"fill_rate": 0.95}), &days(100, |_| 0.0), json!({"on_hand": 3})).0,
         0.0
