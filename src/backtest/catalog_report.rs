@@ -7,10 +7,10 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::page::{document, table};
-use super::scores::{FREE_SHORTAGE, Scores, write_table};
+use super::scores::{FREE_SHORTAGE, Scores};
 use super::{Baseline, Track};
 use crate::catalog::Terms;
-use crate::chart::format_number;
+use crate::chart::{format_number, text_table};
 use crate::math::order::sort_by_number;
 use crate::simulate::Tally;
 use crate::spec::Spec;
@@ -129,9 +129,9 @@ impl CatalogReport {
         let mut items = Vec::new();
         for own in &self.items {
             let costs = [own.cost, own.baselines[&rival]];
-            items.push((own.item.escape_debug().to_string(), costs));
+            items.push((own.item.clone(), costs));
             if let Some(group) = &own.group {
-                let sum = groups.entry(format!("the group {}", group.escape_debug())).or_default();
+                let sum = groups.entry(format!("the group {group}")).or_default();
                 *sum = [sum[0] + costs[0], sum[1] + costs[1]];
             }
         }
@@ -186,10 +186,10 @@ impl CatalogReport {
 impl fmt::Display for CatalogReport {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         writeln!(out, "{}\n", self.headline())?;
-        write_table(out, &self.scores.table())?;
+        writeln!(out, "{}", text_table(&self.scores.table()))?;
         if let Some((sentence, rows)) = self.wins_and_losses() {
             writeln!(out, "{sentence}\n")?;
-            write_table(out, &rows)?;
+            writeln!(out, "{}", text_table(&rows))?;
         }
         self.warnings.iter().try_for_each(|warning| writeln!(out, "Note: {warning}"))
     }

@@ -6,8 +6,9 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::regimen::{Forecast, Played};
-use super::scores::{FREE_SHORTAGE, Scores, write_table};
+use super::scores::{FREE_SHORTAGE, Scores};
 use super::{Baseline, Track, Trial};
+use crate::chart::text_table;
 use crate::domain::Sense;
 use crate::forecast::CHECKED_LEVELS;
 use crate::math::stats::Moments;
@@ -146,7 +147,7 @@ impl fmt::Display for Calibration {
 impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         writeln!(out, "{}\n", self.headline())?;
-        write_table(out, &self.scores.table())?;
+        writeln!(out, "{}", text_table(&self.scores.table()))?;
         self.calibration.iter().try_for_each(|check| writeln!(out, "{check}"))?;
         self.warnings.iter().try_for_each(|warning| writeln!(out, "Note: {warning}"))
     }

@@ -1,7 +1,5 @@
 //! Regimen's cost beside the baselines', for a problem or a whole catalog.
 
-use std::fmt;
-
 use serde::Serialize;
 
 use super::{Baseline, Track, saving};
@@ -143,18 +141,4 @@ impl Scores {
             .map(join)
             .collect()
     }
-}
-
-/// With numbers to the right, between two columns of words, and an empty line after it.
-pub fn write_table(out: &mut fmt::Formatter, table: &[Vec<String>]) -> fmt::Result {
-    let last = table[0].len() - 1;
-    let aligned = |(column, cell): (usize, &String)| {
-        let width = table.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-        if column % last == 0 { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
-    };
-    for row in table {
-        let cells: Vec<String> = row.iter().enumerate().map(aligned).collect();
-        writeln!(out, "{}", cells.join("   ").trim_end())?;
-    }
-    writeln!(out)
 }

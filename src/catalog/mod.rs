@@ -1,6 +1,7 @@
 //! Many items under one spec. A `round` learns from all of them and then runs a stage for each, which gives its `order`.
 
 mod change;
+mod export;
 mod item;
 mod limit;
 mod order;
@@ -9,6 +10,7 @@ pub mod shard;
 mod spec;
 
 pub use change::{ItemChange, STATE_FIELDS};
+pub use export::to_csv;
 pub use item::{Item, Terms, check_name};
 pub use limit::Limit;
 pub use order::{Attention, Line, Order, Totals};

@@ -3,11 +3,13 @@
 mod axis;
 mod lines;
 mod plot;
+mod table;
 
 pub use axis::format_number;
 pub use lines::{Line, LineChart};
 use maud::{Markup, html};
 pub use plot::{Labels, Plot, key, short_number};
+pub use table::text_table;
 
 /// Okabe and Ito's colours, which colour-blind readers can tell apart, and then greys.
 const PALETTE: [&str; 9] = [

@@ -1,21 +1,14 @@
 //! `regimen backtest`
 
-use std::{
-    io::Write,
-    ops::ControlFlow,
-    path::{Path, PathBuf},
-};
+use std::{io::Write, ops::ControlFlow, path::PathBuf};
 
 use clap::builder::PossibleValuesParser;
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
-use super::Outcome;
-use super::files::{Source, explained, load};
+use super::files::{self, Source, explained};
 use super::reading::ReadingFlags;
-use crate::backtest::Baseline;
-use crate::domain::SpecialDay;
-use crate::{backtest, ingest};
+use super::{Outcome, progress_bar};
+use crate::backtest::{self, Baseline};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -63,11 +56,8 @@ pub fn run(options: &Options) -> Outcome {
     if let Some(end) = options.end.filter(|end| *end <= options.start) {
         return Err(format!("--end {end} must be above --start {}", options.start).into());
     }
-    let special_days = options
-        .special
-        .as_ref()
-        .map(|path| load(path, |body| read_special_days(path, options, body)));
-    let special_days = special_days.transpose()?.unwrap_or_default();
+    let special_days =
+        files::special_days(options.special.as_deref(), &options.reading.options()?)?;
     let is_named = |wanted: &str| options.baselines.iter().any(|name| name == wanted);
     let plan = |usual: Vec<Baseline>| {
         let is_wanted =
@@ -78,9 +68,7 @@ pub fn run(options: &Options) -> Outcome {
             special_days,
         }
     };
-    let bar = ProgressBar::no_length()
-        .with_style(ProgressStyle::with_template("{wide_bar} {pos}/{len} steps, {elapsed}")?);
-    let bar = bar.with_finish(ProgressFinish::AndClear);
+    let bar = progress_bar("steps");
     let progress = move |_, total: usize| {
         bar.set_length(total as u64);
         bar.inc(1);
@@ -129,16 +117,4 @@ fn show(
     };
     std::io::stdout().write_all(text.as_bytes())?;
     Ok(saved?)
-}
-
-fn read_special_days(
-    path: &Path,
-    options: &Options,
-    body: &[u8],
-) -> Result<Vec<SpecialDay>, String> {
-    let (conventions, now) =
-        (options.reading.options()?.conventions(), chrono::Utc::now().timestamp_millis());
-    let (days, reading) = ingest::special_days::read(body, &conventions, now).map_err(explained)?;
-    eprintln!("{}: {reading}", path.display());
-    Ok(days)
 }

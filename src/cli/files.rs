@@ -6,7 +6,7 @@ use chrono::Utc;
 use serde_json::Value;
 
 use crate::catalog::{CatalogSpec, Item};
-use crate::domain::{Batch, Fault, FieldError, Rejection};
+use crate::domain::{Batch, Fault, FieldError, Rejection, SpecialDay};
 use crate::ingest::{self, Format, Options, Reading, item_table, items, merge};
 use crate::spec::Spec;
 
@@ -50,6 +50,19 @@ fn load_rows<T>(
     })
 }
 
+pub fn is_for_catalog(spec: &Path) -> bool {
+    load_spec(spec, CatalogSpec::parse).is_ok()
+}
+
+/// `options` are those of the history.
+pub fn special_days(path: Option<&Path>, options: &Options) -> Result<Vec<SpecialDay>, String> {
+    let read = |_, body: &[u8]| {
+        ingest::special_days::read(body, &options.conventions(), Utc::now().timestamp_millis())
+            .map(|(days, reading)| (days, Some(reading)))
+    };
+    path.map_or(Ok(Vec::new()), |path| load_rows(path, read))
+}
+
 pub enum Source {
     Problem(Spec, Batch),
     Catalog(CatalogSpec, Vec<Item>),
@@ -69,7 +82,7 @@ impl Source {
         Self::problem([spec, data], options).or_else(|error| {
             let is_meant =
                 load(data, |body| Ok(ingest::preview::names_items(body, options))) == Ok(true);
-            if is_meant && load_spec(spec, CatalogSpec::parse).is_ok() {
+            if is_meant && is_for_catalog(spec) {
                 Self::catalog([spec, data], None, options)
             } else {
                 Err(error)

@@ -2,10 +2,12 @@
 
 mod backtest;
 mod backup;
+mod decide;
 mod demo;
 mod demo_shop;
 mod files;
 mod healthcheck;
+mod init;
 mod logs;
 mod reading;
 mod serve;
@@ -18,6 +20,7 @@ mod worker;
 use std::{error::Error, path::PathBuf, process::ExitCode};
 
 use clap::{Parser, Subcommand};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 
@@ -57,6 +60,10 @@ struct Database {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Look at a file of past data, and print a first spec for it
+    Init(Box<init::Options>),
+    /// Decide from a file, with no service
+    Decide(Box<decide::Options>),
     /// Run the service
     Serve(Box<serve::Options>),
     /// Run your own simulator for a service
@@ -81,6 +88,8 @@ pub fn run() -> ExitCode {
     let is_json = cli.log_format == LogFormat::Json;
     logs::start(&cli.log, is_json);
     let outcome = match cli.command {
+        Command::Init(options) => init::run(&options),
+        Command::Decide(options) => decide::run(&options),
         Command::Serve(options) => serve::run(*options, is_json),
         Command::Token(options) => block_on(token::run(options)),
         Command::Backup(options) => block_on(backup::backup(options)),
@@ -101,6 +110,16 @@ pub fn run() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+/// On standard error, if that is a terminal. It goes when it is dropped.
+fn progress_bar(things: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template(&format!(
+        "{{wide_bar}} {{pos}}/{{len}} {things}, {{elapsed}}"
+    ));
+    ProgressBar::no_length()
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+        .with_finish(ProgressFinish::AndClear)
 }
 
 fn block_on(work: impl Future<Output = Outcome>) -> Outcome {

@@ -38,6 +38,10 @@ pub struct ReadingFlags {
 }
 
 impl ReadingFlags {
+    pub fn has_filter(&self) -> bool {
+        !self.filter.is_empty()
+    }
+
     pub fn options(&self) -> Result<Options, String> {
         let mut options = Options::default();
         for (name, values) in [

@@ -5,7 +5,7 @@ use std::{error::Error, num::NonZero, path::PathBuf, time::Duration};
 use clap::builder::BoolishValueParser;
 use tokio::net::TcpListener;
 
-use super::signal::stop_signal;
+use super::signal::{end_of_input, stop_signal};
 use super::{DEFAULT_LISTEN, Database, Outcome, demo, token};
 use crate::http;
 use crate::service::access::{Role, Verdict};
@@ -81,6 +81,9 @@ pub struct Options {
     /// Delete items' past decisions after so many days, but for each catalog's latest [default: never]
     #[arg(long, env = "REGIMEN_KEEP_ORDERS", value_name = "DAYS", help_heading = "Limits")]
     keep_orders: Option<u32>,
+    /// Stop when standard input closes, so that a service that a program starts ends with it
+    #[arg(long, env = "REGIMEN_STOP_WITH_INPUT")]
+    stop_with_input: bool,
 }
 
 pub fn run(options: Options, logs_requests: bool) -> Outcome {
@@ -183,7 +186,10 @@ async fn serve(options: Options, logs_requests: bool) -> Outcome {
     );
     let server = http::serve(listener, router, service.clone(), options.max_waiting.get());
     let deadline = async {
-        signal.await;
+        tokio::select! {
+            () = signal => {}
+            () = end_of_input(), if options.stop_with_input => {}
+        }
         tracing::info!("stopping");
         service.stop();
         tokio::time::sleep(GRACE).await;

@@ -22,3 +22,10 @@ pub fn stop_signal() -> io::Result<impl Future<Output = ()>> {
         interrupt.recv().await;
     })
 }
+
+/// A thread of its own reads it, since the runtime would wait for one of its own to end.
+pub async fn end_of_input() {
+    let (ended, end) = tokio::sync::oneshot::channel();
+    std::thread::spawn(move || ended.send(io::copy(&mut io::stdin(), &mut io::sink())));
+    let _ = end.await;
+}

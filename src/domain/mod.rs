@@ -4,6 +4,7 @@ mod addition;
 mod batch;
 mod checks;
 mod corrections;
+pub mod csv;
 mod fault;
 mod objective;
 mod observation;

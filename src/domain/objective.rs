@@ -14,6 +14,11 @@ pub enum Sense {
 }
 
 impl Sense {
+    /// What its objective is called.
+    pub fn noun(self) -> &'static str {
+        if self == Self::Minimize { "cost" } else { "value" }
+    }
+
     /// The factor that turns the objective into a loss, and back.
     pub fn sign(self) -> f64 {
         match self {

@@ -14,7 +14,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::App;
 use super::error::ApiResult;
-use crate::domain::{CENSORED, EXPOSURE, Observation, time};
+use crate::domain::{CENSORED, EXPOSURE, Observation, csv, time};
 use crate::spec::Spec;
 use crate::stage::SimulationView;
 use crate::store::{ProblemId, Store, StoreError};
@@ -186,32 +186,6 @@ fn with(mut record: Value, key: &str, value: Value) -> Value {
     record
 }
 
-/// A spreadsheet runs text that starts like a formula, even in quotes, unless an apostrophe comes first.
-pub fn cell(value: &Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        Value::String(text) => {
-            let is_formula =
-                text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
-                    || text.starts_with(['\t', '\r', '\n']);
-            format!("\"{}{}\"", if is_formula { "'" } else { "" }, text.replace('"', "\"\""))
-        }
-        Value::Array(texts) => {
-            cell(&texts.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(" | ").into())
-        }
-        number => number.to_string(),
-    }
-}
-
-pub fn line(cells: impl Iterator<Item = String>) -> String {
-    cells.collect::<Vec<_>>().join(",") + "\r\n"
-}
-
-/// The byte-order mark makes Excel read UTF-8.
-pub fn header(cells: impl Iterator<Item = String>) -> String {
-    format!("\u{feff}{}", line(cells))
-}
-
 fn find<'a>(record: &'a Value, keys: &[String]) -> &'a Value {
     keys.iter().fold(record, |value, key| {
         key.parse::<usize>()
@@ -236,7 +210,7 @@ pub async fn export_table(
     let (id, spec) = (problem.id, problem.snapshot().spec);
     let is_dated = app.store.has_dated_rows(id).await?;
     let columns = Arc::new(table.columns(&spec, is_dated));
-    let header_line = header(columns.iter().map(|column| cell(&column.header.as_str().into())));
+    let header_line = csv::header(columns.iter().map(|column| column.header.as_str()));
     let pages =
         futures_util::stream::try_unfold((Some(header_line), 0), move |(header_line, after)| {
             let (app, spec, columns) = (app.clone(), spec.clone(), columns.clone());
@@ -248,7 +222,7 @@ pub async fn export_table(
                 let text: String = records
                     .iter()
                     .map(|(_, record)| {
-                        line(columns.iter().map(|column| cell(find(record, &column.keys))))
+                        csv::line(columns.iter().map(|column| find(record, &column.keys)))
                     })
                     .collect();
                 Ok(records.last().map(|(key, _)| (text, (None, *key))))

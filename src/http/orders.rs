@@ -7,16 +7,16 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json, value::RawValue};
+use serde_json::value::RawValue;
 use utoipa::{IntoParams, ToSchema};
 
 use super::App;
 use super::decisions::wait_of;
 use super::error::{ApiError, ApiResult};
-use super::export::{self, cell};
+use super::export;
 use super::extract::{InCatalog, Name, Params};
 use super::paging::Page;
-use crate::catalog::{Attention, Line, Totals};
+use crate::catalog::{Attention, Line, Totals, to_csv};
 use crate::domain::time;
 use crate::scheduler::Catalog;
 use crate::service::ServiceError;
@@ -130,50 +130,8 @@ pub async fn export_orders(
     Params(query): Params<OrderQuery>,
 ) -> ApiResult<Response> {
     let ((list, _), spec) = (query.list(&app, &catalog).await?, catalog.snapshot().spec);
-    let names: Vec<&str> =
-        spec.spec.decision.iter().map(|variable| variable.name.as_str()).collect();
-    let further = [
-        "value",
-        "wanted",
-        "forecast",
-        "on_hand",
-        "on_order",
-        "stock_at_arrival",
-        "stockout_before_arrival",
-        "fill_rate",
-        "attention",
-        "notes",
-    ];
-    let header =
-        ["item", "group"].iter().chain(&names).chain(&further).map(|name| cell(&(*name).into()));
-    let row = |line: &Line| {
-        let amounts =
-            names.iter().map(|name| json!(line.decision.as_ref().and_then(|own| own.get(*name))));
-        let (state, stock) = (line.state.as_ref(), line.stock.as_ref());
-        let numbers = [
-            line.value,
-            line.wanted,
-            line.forecast,
-            state.map(|own| own.on_hand),
-            state.map(|own| own.position() - own.on_hand),
-            stock.map(|own| own.stock_at_arrival.mean),
-            stock.map(|own| own.stockout_before_arrival),
-            stock.map(|own| own.fill_rate),
-        ];
-        let cells = [json!(line.item), json!(line.group)]
-            .into_iter()
-            .chain(amounts)
-            .chain(numbers.map(Value::from));
-        export::line(
-            cells
-                .chain([json!(line.attention), json!(Vec::from_iter(line.notes()))])
-                .map(|value| cell(&value)),
-        )
-    };
     let lines = list.orders.iter().map(|order| &order.line).filter(|line| query.passes(line));
     let lines = lines.take(query.limit.map_or(usize::MAX, |limit| limit as usize));
-    let text: String = tokio::task::block_in_place(|| {
-        [export::header(header)].into_iter().chain(lines.map(row)).collect()
-    });
+    let text = tokio::task::block_in_place(|| to_csv(&spec.spec, lines));
     Ok((export::HEADERS, text).into_response())
 }

@@ -92,8 +92,7 @@ fn grouped<K: Clone + Eq + std::hash::Hash, T>(
 type Open<'a> = &'a dyn Fn(&[&str], &Options) -> Result<Table, Rejection>;
 
 fn read_table(terms: Terms, options: &Options, open: Open) -> Result<ItemRows, Rejection> {
-    let (Terms { spec, now, is_ahead }, mut options) = (terms, options.clone());
-    options.has_items = true;
+    let (Terms { spec, now, is_ahead }, mut options) = (terms, options.for_items());
     let (series, zone) = (spec.input.series[0].as_str(), spec.input.zone());
     let table = match is_ahead {
         true => sheet::name_items(open(&[ITEM], &options)?, &mut options)?,

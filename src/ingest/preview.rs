@@ -12,6 +12,8 @@ const MOST_COLUMNS: usize = 200;
 pub struct Column {
     pub header: String,
     pub has_numbers: bool,
+    /// Text that is not dates.
+    pub has_names: bool,
     /// Its first cells, as they stand in the file.
     pub sample: Vec<String>,
 }
@@ -34,6 +36,7 @@ pub fn columns(body: &[u8], options: &Options, chosen: &[&str]) -> Result<Look, 
         Column {
             header: header.to_owned(),
             has_numbers: 2 * numbers > cells().filter(|cell| !sheet::is_missing(cell)).count(),
+            has_names: 2 * cells().filter(|cell| sheet::is_datum(cell)).count() < cells().count(),
             sample: cells().take(ROWS_SHOWN).map(excerpt).collect(),
         }
     };

@@ -12,6 +12,7 @@ mod corrections;
 mod costs;
 mod crashes;
 mod dashboard;
+mod decide;
 mod decisions;
 mod durability;
 mod evaluations;

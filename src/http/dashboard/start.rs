@@ -171,8 +171,7 @@ impl Submission {
     }
 
     fn preview(&self) -> ApiResult<Markup> {
-        let (form, mut chosen, mut options) = (&self.form, self.chosen(), self.options()?);
-        options.has_items = true;
+        let (form, mut chosen, options) = (&self.form, self.chosen(), self.options()?.for_items());
         let look = preview::columns(&self.file, &options, &chosen)?;
         let (columns, is_wide) = (&look.columns, look.has_dates_as_columns && !form.takes_many);
         let guess = if is_wide { Some(EACH_LINE) } else { look.item_column.as_deref() };

@@ -5,7 +5,7 @@ use maud::{Markup, html};
 use serde_json::{Map, Value};
 
 use crate::chart::format_number;
-use crate::domain::{Sense, time};
+use crate::domain::time;
 use crate::service::Subject;
 use crate::spec::Spec;
 
@@ -47,7 +47,7 @@ pub fn count(amount: u64, noun: &str) -> String {
 
 /// What the objective is called.
 pub fn objective(spec: &Spec) -> &'static str {
-    if spec.objective.sense == Sense::Minimize { "cost" } else { "value" }
+    spec.objective.sense.noun()
 }
 
 pub fn moment(at: i64) -> Markup {

@@ -36,7 +36,7 @@ pub use numeral::{is_absent, is_missing, is_number};
 pub use options::{Options, Period};
 pub use parquet::is_parquet;
 pub use report::{Error, Flaw, MAX_ROWS, MAX_VALUES, Reading};
-pub use reshape::{join_header_rows, reshape};
+pub use reshape::{is_datum, join_header_rows, reshape};
 pub use text::decode;
 pub use workbook::is_workbook;
 

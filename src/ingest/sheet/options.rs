@@ -114,6 +114,10 @@ impl Options {
         self.columns.extend(header.map(|header| (field.to_owned(), (*header).to_owned())));
     }
 
+    pub fn for_items(&self) -> Self {
+        Self { has_items: true, ..self.clone() }
+    }
+
     /// Those that hold for another file of the same origin.
     pub fn conventions(&self) -> Self {
         Self { date_order: self.date_order, encoding: self.encoding, ..Self::default() }

@@ -30,7 +30,8 @@ pub fn reshape(table: Table, options: &mut Options, series: &[&str]) -> Result<T
     join_header_rows(table, &names)
 }
 
-fn is_datum(cell: &str) -> bool {
+/// A number or a date, and so no name.
+pub fn is_datum(cell: &str) -> bool {
     numeral::is_number(cell) || calendar::parse(cell).is_some()
 }
 

@@ -1,0 +1,119 @@
+//! `regimen init` and `regimen decide`, as a newcomer runs them.
+
+use serde_json::{Value, json};
+
+use crate::catalogs::{self, sales};
+use crate::harness::{Server, example, inventory, number, read};
+
+fn write(server: &Server, name: &str, text: &str) {
+    std::fs::write(server.folder.path().join(name), text).unwrap();
+}
+
+fn json_of(server: &Server, command: &str) -> Value {
+    serde_json::from_str(&server.output(command)).unwrap()
+}
+
+#[test]
+fn one_series_is_decided_as_the_service_decides_it() {
+    let server = Server::with_problem(&example("replenishment"));
+    write(&server, "spec.json", &example("replenishment").to_string());
+    write(&server, "data.csv", &read("examples/demand.csv"));
+    server.change("p", &json!({"paused": true}));
+    server.upload("p", "text/csv", &read("examples/demand.csv")).json(200);
+    server.send("PUT", "/v1/problems/p/state", &json!({"on_hand": 7})).json(200);
+    server.change("p", &json!({"paused": false}));
+    let command = "decide spec.json data.csv --state {\"on_hand\":7}";
+    let (served, printed) =
+        (server.fresh_decision("p"), json_of(&server, &format!("{command} --json")));
+    assert!(
+        ["decision", "objective", "stock", "warnings"]
+            .iter()
+            .all(|part| served[part] == printed[part]),
+        "{printed}"
+    );
+    let order = &served["decision"]["order_quantity"];
+    assert!(
+        server.output(&format!("{command} --csv")).contains(&format!("\"warnings\"\r\n{order},"))
+    );
+    assert!(server.output(command).contains("chance of running out"));
+
+    let mut external = inventory();
+    external["simulator"] = json!({"kind": "external", "name": "sim"});
+    write(&server, "spec.json", &external.to_string());
+    server.refused("decide spec.json data.csv", "regimen.serve()");
+}
+
+#[test]
+fn many_items_give_an_order_list_in_each_form() {
+    let server = Server::start();
+    write(&server, "spec.json", &catalogs::spec().to_string());
+    write(&server, "sales.csv", &sales(&["=b\u{1b}[2J", "a"], 1..=30));
+    write(&server, "stock.csv", "item,on_hand\na,900\n");
+    let command = "decide spec.json sales.csv --items stock.csv";
+    let list = json_of(&server, &format!("{command} --json"));
+    let order = |item: usize| number(&list["decisions"][item]["decision"]["order_quantity"]);
+    assert!(
+        (10.0..18.0).contains(&order(0)) && order(1) == 0.0 && list["next_cursor"].is_null(),
+        "{list}"
+    );
+    assert!(server.output(&format!("{command} --csv")).contains("\r\n\"'=b"));
+    let table = server.output(command);
+    assert!(
+        table.contains("overstocked")
+            && table.contains("[1] no state")
+            && !table.contains('\u{1b}'),
+        "{table}"
+    );
+    assert_eq!(
+        json_of(&server, "decide spec.json sales.csv --filter item=a --json")["observations"],
+        30
+    );
+}
+
+#[test]
+fn the_first_spec_and_the_command_that_init_prints_give_a_decision() {
+    let server = Server::start();
+    let days = |line: fn(usize) -> String| (1..=20).map(line).collect::<String>();
+    for (header, lines, items, input) in [
+        (
+            "Datum;Menge;Preis;Regen\n",
+            days(|day| format!("{day}.03.2024;9;1,{day};0\n")),
+            None,
+            json!({"series": ["Menge"], "predictors": ["Preis"]}),
+        ),
+        (
+            "day,name,n\n",
+            days(|day| format!("2024-03-{day:02},a,3\n2024-03-{day:02},b,9\n")),
+            Some(2),
+            json!({"series": ["n"]}),
+        ),
+        (
+            "Time,SKU,Qty,Price\n",
+            days(|day| {
+                format!("2024-03-{day:02},a,3,1\n2024-03-{day:02},a,1,1\n2024-03-{day:02},b,2,1\n")
+            }),
+            Some(2),
+            json!({"series": ["Qty"]}),
+        ),
+        (
+            "name,2024-01,2024-02,2024-03\n",
+            days(|item| format!("i{item},4,5,{item}\n")),
+            Some(20),
+            json!({"series": ["sales"]}),
+        ),
+    ] {
+        write(&server, "data.csv", &format!("{header}{lines}"));
+        let output = server.command("init data.csv");
+        let (spec, advice) =
+            (String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap());
+        assert_eq!(serde_json::from_str::<Value>(&spec).expect(&advice)["input"], input);
+        write(&server, "spec.json", &spec);
+        let answer = json_of(
+            &server,
+            &format!("{} --json", advice.rsplit("regimen ").next().unwrap().trim()),
+        );
+        assert_eq!(answer["decisions"].as_array().map(Vec::len), items, "{header}");
+    }
+    write(&server, "data.csv", "date,a,b\n2024-01-01,1,2\n");
+    server.refused("init data.csv", "--series");
+}
