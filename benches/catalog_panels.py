@@ -46,7 +46,7 @@ def orders(panel: Any, level: float) -> dict[str, list[float]]:
             *(f"--item={own}" for own in panel.items),
         ]
         command = [
-            Path(os.environ["REGIMEN_BINARY"]).resolve(),
+            os.path.abspath(os.environ["REGIMEN_BINARY"]),
             "backtest",
             "spec.json",
             "data.csv",

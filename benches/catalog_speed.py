@@ -34,9 +34,8 @@ def generate(items: int) -> NDArray[np.int64]:
     rng = np.random.default_rng(0)
     week = np.resize([0.8, 0.8, 0.9, 1.0, 1.3, 1.5, 0.7], len(DAYS))
     drift = np.exp(np.cumsum(0.015 * rng.standard_normal((items, len(DAYS))), axis=1))
-    return rng.poisson(
-        np.exp(rng.normal(1, 1.2, (items, 1))) * week * drift * rng.gamma(8, 1 / 8, drift.shape)
-    )
+    means = np.exp(rng.normal(1, 1.2, (items, 1))) * week * drift
+    return np.asarray(rng.poisson(means * rng.gamma(8, 1 / 8, drift.shape)))
 
 
 def table(sales: NDArray[np.int64], items: range, days: range) -> bytes:

@@ -50,20 +50,20 @@ def main() -> None:
     parser.add_argument(
         "panels", nargs="*", default=[name for name in RECORDED if "bike" not in name]
     )
-    parser.add_argument("--days", type=int, default=3, help="of the scored periods")
+    parser.add_argument("--cases", type=int, default=450, help="of an item and a scored period")
     options, rivals, ratios = parser.parse_args(), load_rivals(), []
     with running_service() as service:
         for name in options.panels:
             panel, costs, rng = rivals.shared(name), np.zeros(2), np.random.default_rng(0)
             table, document, sales = long_table(panel), spec(panel, LEVEL), panel.sales
-            for back in np.linspace(1, panel.scored, options.days).astype(int):
+            count = min(150, sales.shape[1] // RARITY)
+            days = min(panel.scored, -(-options.cases // count))
+            for back in np.linspace(1, panel.scored, days).astype(int):
                 day, means = sales.index[-back], sales.iloc[:-back].mean()
                 is_usable = sales.iloc[-back - PERIODS - 1 :].iloc[: PERIODS + 2].notna().all() & (
                     means > 0
                 )
-                young = list(
-                    rng.permutation(sales.columns[is_usable])[: min(150, sales.shape[1] // RARITY)]
-                )
+                young = list(rng.permutation(sales.columns[is_usable])[:count])
                 orders = together(service, document, known(table, young, day, PERIODS))
                 own_rows = known(table, young, day, PERIODS + 1).groupby("item")
                 for item in young:

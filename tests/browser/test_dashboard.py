@@ -1,5 +1,6 @@
 """The dashboard in headless Chromium."""
 
+import csv
 import json
 import os
 import re
@@ -24,13 +25,13 @@ def test_from_an_empty_service_through_an_upload_to_a_decision_and_a_backtest(pa
     page.goto("/")
     page.get_by_role("link", name="Start from a file").click()
     page.get_by_label("Set a reorder rule").check()
-    page.get_by_label("Cost of placing an order").fill("40")
+    page.get_by_role("spinbutton", name="Cost of placing an order").fill("40")
     days = [f"{day:02}.{month:02}.2024" for month in (1, 2, 3) for day in range(1, 21)]
     lines = [f"{day};{10 + index % 7},5;{index}" for index, day in enumerate(days)]
     content = "\n".join(["Datum;Menge;Beleg", *lines]).encode()
     file = {"name": "Mein Laden.csv", "mimeType": "text/csv", "buffer": content}
     page.get_by_label("A CSV file or a workbook").set_input_files(file)
-    page.get_by_label("Menge").check()
+    page.get_by_role("radio", name="Menge").check()
     reading = page.locator("#reading")
     expect(reading).to_contain_text("60 rows, from 2024-01-01 to 2024-03-20")
     expect(reading).to_contain_text("delimiter semicolon, decimal comma")
@@ -187,7 +188,9 @@ def test_from_a_file_of_many_items_to_the_order_list_and_an_items_page(page):
     expect(rows.first).to_contain_text(MARKUP)
     with page.expect_download() as download:
         page.get_by_role("link", name="Order list as CSV").click()
-    assert '"Rice",,0.0,0.0,' in Path(download.value.path()).read_text()
+    listed = csv.DictReader(Path(download.value.path()).read_text("utf-8-sig").splitlines())
+    (rice,) = (line for line in listed if line["item"] == "Rice")
+    assert (float(rice["order_quantity"]), float(rice["on_hand"])) == (0, 900), rice
 
     rows.first.get_by_role("link").click()
     expect(page.get_by_role("heading", level=1)).to_contain_text(MARKUP)
@@ -195,6 +198,6 @@ def test_from_a_file_of_many_items_to_the_order_list_and_an_items_page(page):
     page.get_by_label("On hand").fill("2000")
     page.get_by_role("button", name="Decide from this stock").click()
     expect(page.locator("#decision dd").first).to_have_text("0")
-    page.get_by_label("order_quantity").fill("500")
+    page.get_by_role("spinbutton", name="order_quantity").fill("500")
     page.keyboard.press("Enter")
     expect(page.locator("#comparison")).to_contain_text("Yours is worse.")

@@ -5,6 +5,8 @@ from regimen._catalog import Catalog, Item
 from regimen._client import Client, Problem
 from regimen._errors import ApiError, NoDecision, OutcomeUnknown, RegimenError, Unreachable
 from regimen._run import Run, Simulator, run_job
+from regimen._serve import serve
+from regimen._tables import frame
 from regimen._worker import Worker
 
 __all__ = [
@@ -24,5 +26,7 @@ __all__ = [
     "Simulator",
     "Unreachable",
     "Worker",
+    "frame",
     "run_job",
+    "serve",
 ]

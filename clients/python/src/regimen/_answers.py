@@ -1,4 +1,4 @@
-"""The shapes of the service's answers. They are plain dicts, so newer fields pass through."""
+"""The shapes of the service's answers. They are dicts, so newer fields pass through."""
 
 from typing import Any, NotRequired, TypedDict
 

@@ -13,6 +13,7 @@ from regimen._answers import Json
 from regimen._errors import RegimenError
 from regimen._resource import Resource, Subject, file_body, pages, table_options
 from regimen._rows import records
+from regimen._tables import Readable, frame
 from regimen._transport import Body, Transport, json_body, plain
 
 if TYPE_CHECKING:
@@ -23,8 +24,6 @@ Table: TypeAlias = "Iterable[Mapping[str, Any]] | pandas.DataFrame | str | os.Pa
 LARGEST_PAGE = 10_000
 # A list is read again if a newer one replaces it between two of its pages.
 TRIES = 5
-LINE_FIELDS = ("group", "value", "wanted", "forecast", "attention", "change", "reason", "warnings")
-STOCK_FIELDS = ("stockout_before_arrival", "fill_rate", "next_order_in")
 
 
 class Item(Subject):
@@ -78,7 +77,7 @@ class Catalog(Resource):
 
     def items(self) -> "pandas.DataFrame":
         """The item table, indexed by item."""
-        return _frame(pages(self._transport, self._path, "items"))
+        return _by_item(frame(pages(self._transport, self._path, "items")))
 
     def order_list(self, wait: float = 0) -> Json:
         """All `decisions`, with the list's `totals` and `warnings`, and whether it is `stale`.
@@ -94,15 +93,15 @@ class Catalog(Resource):
                 whole["decisions"] += page["decisions"]
             if page["stage"] == whole["stage"]:
                 del whole["next_cursor"]
-                return whole
+                return Readable(whole)
         raise RegimenError("the order list kept changing while it was read; pause the catalog")
 
     def orders(self, wait: float = 0) -> "pandas.DataFrame":
         """The same as a frame, indexed by item, with the rest in its `attrs`."""
         whole = self.order_list(wait)
-        frame = _frame(map(_flat, whole.pop("decisions")))
-        frame.attrs.update(whole)
-        return frame
+        table = _by_item(frame(whole))
+        table.attrs.update({name: own for name, own in whole.items() if name != "decisions"})
+        return table
 
     def _encode(
         self, table: Table, column: Mapping[str, str], is_dated: bool = True
@@ -113,14 +112,14 @@ class Catalog(Resource):
         if not _frames.is_pandas(table):
             rows = records(table, self._model) if is_dated else list(table)
             return json_body(rows), []
-        frame: Any = table
+        given: Any = table
         item = column.get("item", "item")
-        if any(frame.index.names):
-            frame = frame.reset_index()
-        elif item not in frame.columns and frame.index.inferred_type == "string":
-            frame = frame.rename_axis(item).reset_index()
+        if any(given.index.names):
+            given = given.reset_index()
+        elif item not in given.columns and given.index.inferred_type == "string":
+            given = given.rename_axis(item).reset_index()
         text = io.StringIO()
-        columns = ([label, *_cells(frame.iloc[:, place])] for place, label in enumerate(frame))
+        columns = ([label, *_cells(given.iloc[:, place])] for place, label in enumerate(given))
         header, *lines = zip(*columns, strict=True)
         csv.writer(text).writerows([[_frames.cell(label) for label in header], *lines])
         options = [("decimal", "point"), ("delimiter", "comma"), ("encoding", "utf-8")]
@@ -138,19 +137,5 @@ def _cells(column: Any) -> Sequence[object]:
     ]
 
 
-def _flat(answer: Json) -> Json:
-    stock = answer.get("stock", {})
-    return {
-        "item": answer["item"],
-        **(answer["decision"] or {}),
-        **{name: answer[name] for name in LINE_FIELDS if name in answer},
-        **{name: stock[name] for name in STOCK_FIELDS if name in stock},
-    }
-
-
-def _frame(rows: Iterable[Json]) -> "pandas.DataFrame":
-    # Only those who ask for a frame need to have it.
-    import pandas
-
-    listed = list(rows)
-    return pandas.DataFrame(listed, columns=None if listed else ["item"]).set_index("item")
+def _by_item(table: "pandas.DataFrame") -> "pandas.DataFrame":
+    return (table.assign(item=[]) if table.empty else table).set_index("item")

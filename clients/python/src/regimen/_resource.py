@@ -12,6 +12,7 @@ from urllib.parse import urlencode
 from regimen._answers import Decision, Json
 from regimen._errors import ApiError, NoDecision
 from regimen._rows import Rows, records
+from regimen._tables import Readable
 from regimen._transport import Body, Transport, json_body
 
 PAGE = 1000
@@ -132,7 +133,7 @@ class Subject(Resource):
 
         If none comes, returns the latest one, marked `stale`, or raises `NoDecision`.
         """
-        return cast(Decision, self._await("decision", wait))
+        return cast(Decision, Readable(self._await("decision", wait)))
 
     def evaluate(self, decision: Mapping[str, Any]) -> Json:
         """What a decision of yours would cost, beside the recommended one."""
@@ -147,7 +148,7 @@ class Subject(Resource):
     def forecast(self, horizon: int = 1, quantiles: Iterable[float] = (0.1, 0.5, 0.9)) -> Json:
         """In `steps`, each series' mean and quantiles in each of the coming periods."""
         query = urlencode({"horizon": horizon, "quantiles": ",".join(map(str, quantiles))})
-        return cast(Json, self._transport.request("GET", f"{self._path}/forecast?{query}"))
+        return Readable(self._transport.request("GET", f"{self._path}/forecast?{query}"))
 
     def observations(self) -> Iterator[Json]:
         return pages(self._transport, self._path, "observations")
