@@ -16,7 +16,7 @@ use crate::math::order::sort_by_number;
 use crate::math::stats::{Moments, quantile};
 use crate::stage::{Decision, Engine, run_stage};
 
-/// The items that sell most are also fitted as problems are, until they have so many rows together. That takes about 4 seconds of a
+/// The items that sell most are also fitted as problems are, until they have so many rows together. That takes 4 to 20 seconds of a
 /// core. Each fit counts for so many rows more than it has.
 const ROWS_FITTED_ALONE: usize = 250_000;
 const ROWS_OF_A_FIT: usize = 150;

@@ -2,7 +2,8 @@
 
 use serde::Serialize;
 use serde_json::Value;
-use utoipa::ToSchema;
+use utoipa::openapi::{RefOr, Schema};
+use utoipa::{PartialSchema, ToSchema};
 
 use super::item::Terms;
 use super::limit::Limit;
@@ -15,12 +16,30 @@ use crate::spec::Spec;
 const ALTERNATIVES: [[&str; 2]; 2] =
     [["shortage_cost", "fill_rate"], ["review_period", "order_weekdays"]];
 
-#[derive(Clone, Serialize, ToSchema)]
+#[derive(Clone, Serialize)]
 pub struct CatalogSpec {
     #[serde(flatten)]
     pub spec: Spec,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub limit: Option<Limit>,
+}
+
+/// A derived `allOf` would refuse `limit`, as a spec allows no further fields.
+impl PartialSchema for CatalogSpec {
+    fn schema() -> RefOr<Schema> {
+        let mut schema = Spec::schema();
+        if let RefOr::T(Schema::Object(object)) = &mut schema {
+            object.description = Some("A spec for every item, and a limit on their orders.".into());
+            object.properties.insert("limit".into(), Option::<Limit>::schema());
+        }
+        schema
+    }
+}
+
+impl ToSchema for CatalogSpec {
+    fn schemas(schemas: &mut Vec<(String, RefOr<Schema>)>) {
+        Spec::schemas(schemas);
+    }
 }
 
 impl CatalogSpec {
