@@ -4,6 +4,7 @@ mod change;
 mod export;
 mod item;
 mod limit;
+mod lookalike;
 mod order;
 mod round;
 pub mod shard;

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::item::Item;
 use super::limit::{Curve, Limit, allot};
+use super::lookalike;
 use super::order::Order;
 use super::spec::CatalogSpec;
 use crate::forecast::pooled::{Census, Grid, Learnt, Pooled, Series, Shared};
@@ -194,6 +195,8 @@ impl Round {
             .into_iter()
             .collect::<Result<Vec<_>>>()?;
         let mut warnings = self.shared.grid().warnings.clone();
+        warnings.extend(lookalike::warning("items", orders.iter().map(|order| &order.line.item)));
+        warnings.extend(lookalike::warning("groups", self.groups.keys()));
         if let Some(limit) = self.spec.limit {
             warnings.extend(self.keep_to(limit, items, &mut orders)?);
         }

@@ -228,6 +228,23 @@ fn dates_as_columns_and_two_columns_of_names_are_read() {
 }
 
 #[test]
+fn a_total_is_no_item_and_names_that_look_alike_are_pointed_out() {
+    let server = open(&spec());
+    post(&server, "", &sales(&["Café", "cafe\u{301} .", "A-1", "A1"], 1..=9)).json(200);
+    for (last, count) in [("Grand Total", 4), ("Paste Total", 5)] {
+        let table = format!("item,group,on_hand\nA1,Dry,3\nA-1,dry,4\n{last},,7\n");
+        let headers = [("content-type", "text/csv")];
+        server.request("PATCH", &format!("{SHOP}/items"), &headers, &table).json(200);
+        assert_eq!(orders(&server)["totals"]["items"], count);
+    }
+    let warnings = &orders(&server)["warnings"];
+    assert_eq!(warnings.as_array().unwrap().len(), 2, "{warnings}");
+    assert!(warnings[0].as_str().unwrap().contains("`Café`"), "{warnings}");
+    assert!(warnings[0].as_str().unwrap().ends_with("typed"), "{warnings}");
+    assert!(warnings[1].as_str().unwrap().starts_with("the groups `Dry` and `dry`"), "{warnings}");
+}
+
+#[test]
 fn a_log_gives_zeros_to_the_items_that_it_leaves_out() {
     let server = open(&spec());
     let log = |lines: &str| {

@@ -47,6 +47,15 @@ fn name_in(row: Row, columns: &[usize]) -> String {
     if parts.contains(&"") { String::new() } else { parts.join("_") }
 }
 
+/// An item may have such a word in its name, so only a last row with no other is taken for a total.
+pub fn line_of_total(table: &Table) -> Option<u32> {
+    let last = table.rows().filter(|row| !row.is_blank()).last()?;
+    let label = last.filled().next()?.to_lowercase();
+    let is_one_word =
+        label.trim_start_matches("grand ").trim_end_matches(':').chars().all(char::is_alphabetic);
+    (is_one_word && is_total(last)).then_some(last.line)
+}
+
 /// Afterwards the option `column` leads to the items' names.
 pub fn name_items(table: Table, options: &mut Options) -> Result<Table, Error> {
     let (header, columns) = (table.header(), item_columns(&table, options)?);
@@ -83,20 +92,13 @@ pub fn lengthen(table: Table, options: &mut Options, series: &str) -> Result<Tab
     let mut grid = Grid::under(options);
     grid.start_row(header.line)?;
     [ITEM, "date", series].into_iter().try_for_each(|name| grid.push(name))?;
-    let last = table.rows().filter(|row| !row.is_blank()).last().map(|row| row.line);
+    let total = line_of_total(&table);
     for row in table.rows() {
         if let Some(detail) = table.overflow(row) {
             return Err(Error::at(row.line, None, detail));
         }
-        // An item may have such a word in its name, so only a last row of one or two words is taken for a total.
-        let is_sum = Some(row.line) == last
-            && is_total(row)
-            && row
-                .filled()
-                .next()
-                .is_some_and(|own| own.split(' ').count() <= 2 && !own.contains(char::is_numeric));
         let has_values = dates.iter().any(|column| !row.cell(*column).is_empty());
-        match (has_values, filters.pass(row), is_sum) {
+        match (has_values, filters.pass(row), Some(row.line) == total) {
             (false, ..) => {
                 reading.leave_out(if row.is_blank() { "blank" } else { "text" }, row.line)
             }

@@ -31,7 +31,9 @@ pub use archive::{is_packed, unpack};
 pub use date_source::DATE_HEADERS;
 pub use grid::{Grid, Row};
 pub use header::Table;
-pub use items::{ITEM, ITEM_HEADERS, has_dates_as_columns, has_items, lengthen, name_items};
+pub use items::{
+    ITEM, ITEM_HEADERS, has_dates_as_columns, has_items, lengthen, line_of_total, name_items,
+};
 pub use numeral::{is_absent, is_missing, is_number};
 pub use options::{Options, Period};
 pub use parquet::is_parquet;

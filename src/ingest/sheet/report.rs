@@ -42,7 +42,7 @@ pub struct LeftOut {
 }
 
 impl Reading {
-    pub(super) fn leave_out(&mut self, reason: &'static str, line: u32) {
+    pub fn leave_out(&mut self, reason: &'static str, line: u32) {
         match self.left_out.iter_mut().find(|entry| entry.reason == reason) {
             Some(entry) => {
                 entry.lines += 1;
