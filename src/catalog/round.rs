@@ -98,10 +98,11 @@ impl Round {
         let grid = Grid::new(input, &census);
         let lay_out = |item: &Item| {
             let reach = spec.of_item(&item.terms).map_or(1, |own| own.input.reach.periods);
-            (Arc::new(series(&grid, &groups, item)), reach as f64)
+            (item.terms.name.clone(), (Arc::new(series(&grid, &groups, item)), reach as f64))
         };
-        let (series, mut reaches): (Vec<_>, Vec<_>) =
-            items.map(lay_out, &|_| ())?.into_iter().unzip();
+        // What is sampled from them must not depend on how they were stored.
+        let by_name = BTreeMap::from_iter(items.map(lay_out, &|_| ())?);
+        let (series, mut reaches): (Vec<_>, Vec<_>) = by_name.into_values().unzip();
         reaches.extend(reaches.is_empty().then_some(1.0));
         let rows = sizes.iter().map(|own| own.1 as u64).sum();
         let reach = quantile(&mut reaches, 0.75) as usize;
