@@ -67,22 +67,33 @@ fn series_of(look: &Look, item: Option<&str>) -> Result<String, String> {
     }
 }
 
-/// How the rows were read, and the columns that were not.
+struct Read {
+    reading: Option<Reading>,
+    ignored_columns: Vec<String>,
+    /// Not so where the supposed items are receipts or prices.
+    has_histories: bool,
+}
+
 fn read(
     spec: &Spec,
     body: &[u8],
     options: &ingest::Options,
     has_items: bool,
-) -> Result<(Option<Reading>, Vec<String>), Rejection> {
+) -> Result<Read, Rejection> {
     let now = Utc::now().timestamp_millis();
-    match has_items {
-        true => {
-            items::read(items::Terms { spec, now, is_ahead: false }, Format::Table, body, options)
-                .map(|own| (own.reading, own.ignored_columns))
-        }
-        false => ingest::read_with(spec, Format::Table, body, options, now)
-            .map(|own| (own.reading, own.ignored_columns)),
+    if !has_items {
+        let own = ingest::read_with(spec, Format::Table, body, options, now)?;
+        return Ok(Read {
+            reading: own.reading,
+            ignored_columns: own.ignored_columns,
+            has_histories: true,
+        });
     }
+    let own =
+        items::read(items::Terms { spec, now, is_ahead: false }, Format::Table, body, options)?;
+    let rows: usize = own.batches.iter().map(|(_, batch)| batch.rows().count()).sum();
+    let has_histories = rows >= spec.rows_needed() * own.batches.len();
+    Ok(Read { reading: own.reading, ignored_columns: own.ignored_columns, has_histories })
 }
 
 /// The spec, and the flags that the file needs beside those given.
@@ -107,14 +118,17 @@ fn propose(options: &Options, body: &[u8]) -> Result<(Value, Vec<String>), Strin
         }
     };
 
-    // As it stands; by each column of text that may name its items; and then as a log of sales, whose predictors are known only where it sold.
-    let texts = look
-        .columns
-        .iter()
-        .filter(|own| own.has_names && named.is_none())
-        .map(|own| Some(own.header.as_str()))
-        .take(8);
-    let ways = [None].into_iter().chain(texts).map(|item| (item, false)).chain([(None, true)]);
+    // As it stands; by each column that may name its items; and then as a log of sales, whose predictors are known only where it sold.
+    let others = look.columns.iter().filter(|own| {
+        named.is_none() && own.header != series && !predictors.contains(&own.header.as_str())
+    });
+    let codes = others.clone().filter(|own| own.has_numbers).take(3);
+    let names = others
+        .filter(|own| own.has_names)
+        .take(8)
+        .chain(codes)
+        .map(|own| Some(own.header.as_str()));
+    let ways = [None].into_iter().chain(names).map(|item| (item, false)).chain([(None, true)]);
     let mut first_error = None;
     for (item, is_log) in ways {
         let (mut reading, mut flags) = (given.clone(), Vec::new());
@@ -135,7 +149,8 @@ fn propose(options: &Options, body: &[u8]) -> Result<(Value, Vec<String>), Strin
         let spec =
             Spec::parse(&document).map_err(|errors| explained(Rejection::conflicts(errors)))?;
         match read(&spec, body, &reading, item.or(named).is_some() || look.has_dates_as_columns) {
-            Ok((reading, ignored)) => {
+            Ok(own) if item.is_some() && !is_log && !own.has_histories => {}
+            Ok(Read { reading, ignored_columns: ignored, .. }) => {
                 reading.inspect(|reading| eprintln!("{}: {reading}", options.data.display()));
                 if !ignored.is_empty() {
                     eprintln!(

@@ -44,6 +44,23 @@ fn one_series_is_decided_as_the_service_decides_it() {
 }
 
 #[test]
+fn the_example_shop_is_ordered_as_the_service_orders_it() {
+    let server = catalogs::open(&example("shop/spec"));
+    for name in ["spec.json", "sales.csv"] {
+        write(&server, name, &read(&format!("examples/shop/{name}")));
+    }
+    catalogs::post(&server, "", &read("examples/shop/sales.csv")).json(200);
+    let amounts = |list: Value| {
+        let lines = list["decisions"].as_array().unwrap().iter();
+        Vec::from_iter(lines.map(|own| (own["decision"].clone(), own["forecast"].clone())))
+    };
+    assert_eq!(
+        amounts(json_of(&server, "decide spec.json sales.csv --json")),
+        amounts(catalogs::orders(&server))
+    );
+}
+
+#[test]
 fn many_items_give_an_order_list_in_each_form() {
     let server = Server::start();
     write(&server, "spec.json", &catalogs::spec().to_string());
@@ -86,6 +103,18 @@ fn the_first_spec_and_the_command_that_init_prints_give_a_decision() {
             days(|day| format!("2024-03-{day:02},a,3\n2024-03-{day:02},b,9\n")),
             Some(2),
             json!({"series": ["n"]}),
+        ),
+        (
+            "Store,Week,Sold\n",
+            days(|day| format!("7,2024-03-{day:02},3\n12,2024-03-{day:02},9\n")),
+            Some(2),
+            json!({"series": ["Sold"]}),
+        ),
+        (
+            "Receipt,Date,Qty\n",
+            days(|day| format!("A{day},2024-03-{day:02},3\nB{day},2024-03-{day:02},9\n")),
+            None,
+            json!({"series": ["Qty"]}),
         ),
         (
             "Time,SKU,Qty,Price\n",
