@@ -60,11 +60,7 @@ def rival_seconds(sales: NDArray[np.int64]) -> float:
 
 def order_list(service: Service) -> int:
     """Waits for it, and returns its length."""
-    while True:
-        with suppress(RuntimeError):
-            answer = service.call("GET", f"{PATH}/decisions?wait=100")
-            if not answer["stale"]:
-                return int(answer["totals"]["items"])
+    return int(service.order_list(PATH, 100)["totals"]["items"])
 
 
 def stored_bytes(service: Service, table: str) -> int:

@@ -31,7 +31,7 @@ def together(service: Service, document: Any, rows: pd.DataFrame) -> dict[str, f
     path = "/v1/catalogs/c"
     service.call("PUT", path, document)
     service.upload("POST", f"{path}/observations", rows.to_csv(index=False).encode())
-    decisions = service.call("GET", f"{path}/decisions?wait=100&limit=10000")["decisions"]
+    decisions = service.order_list(path)["decisions"]
     service.call("DELETE", path)
     return {own["item"]: own["decision"]["quantity"] for own in decisions}
 

@@ -11,7 +11,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +53,13 @@ class Service:
         if response.status >= 400:
             raise RuntimeError(f"{method} {path}: {response.status} {text}")
         return json.loads(text) if text else None
+
+    def order_list(self, path: str, limit: int = 10_000) -> Any:
+        """Waits for one on all that is stored, however long a round takes."""
+        while self.call("GET", path)["status"]["state"] in ("queued", "running"):
+            with suppress(RuntimeError):
+                self.call("GET", f"{path}/decisions?wait=100&limit=1")
+        return self.call("GET", f"{path}/decisions?wait=100&limit={limit}")
 
     def decide(self, problem: str, demands: Sequence[float]) -> tuple[Any, float]:
         """Posts rows. Returns the fresh decision, and the seconds it took less the simulator's."""

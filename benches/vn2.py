@@ -112,7 +112,7 @@ def as_catalog(
             }
             items = pd.DataFrame(stock, sales.index).assign(group=groups)
             service.upload("PATCH", f"{path}/items", items.to_csv().encode())
-            answers = service.call("GET", f"{path}/decisions?wait=100&limit=10000")["decisions"]
+            answers = service.order_list(path)["decisions"]
             orders = {own["item"]: own["decision"]["order_quantity"] for own in answers}
             shelves.play(week, np.array([orders[item] for item in sales.index]))
     return shelves.cost
