@@ -79,6 +79,7 @@ def test_every_answer_is_documented(case, service, widgets):
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").rglob("*.json")), ids=lambda p: p.stem)
 def test_each_example_and_what_is_made_of_it_fit_the_schema(path, service):
     case = schema["/v1/problems/{name}"]["PUT"].Case(
-        path_parameters={"name": f"{path.parent.name}-{path.stem}"}, body=json.loads(path.read_text())
+        path_parameters={"name": f"{path.parent.name}-{path.stem}"},
+        body=json.loads(path.read_text()),
     )
     assert case.call_and_validate(base_url=service.url, checks=CHECKS).status_code == 201

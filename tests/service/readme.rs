@@ -7,7 +7,7 @@ use crate::harness::{Server, read};
 #[test]
 #[ignore = "needs sh and curl"]
 fn the_curl_lines_of_the_readme_work_as_printed() {
-    let server = Server::start_with(&[("REGIMEN_DEMO", "true")]);
+    let server = Server::start();
     let readme = read("README.md").replace("\\\n", "");
     let mut last = Value::Null;
     for line in readme.lines().filter(|line| line.starts_with("curl ")) {
@@ -24,5 +24,6 @@ fn the_curl_lines_of_the_readme_work_as_printed() {
             .unwrap_or_else(|error| panic!("{line}: {error}"));
         assert!(last.get("detail").is_none(), "{line}: {last}");
     }
-    assert!(last["decision"]["reorder_point"].is_number() && last["stale"] == false, "{last}");
+    let first = &last["decisions"][0]["decision"];
+    assert!(first["order_quantity"].is_number() && last["stale"] == false, "{last}");
 }
