@@ -5,7 +5,7 @@ use std::{io::Write, ops::ControlFlow, path::PathBuf};
 use clap::builder::PossibleValuesParser;
 use serde::Serialize;
 
-use super::files::{self, Source, explained};
+use super::files::{self, Expected, Source, explained};
 use super::reading::ReadingFlags;
 use super::{Outcome, progress_bar};
 use crate::backtest::{self, Baseline};
@@ -52,12 +52,13 @@ fn baseline_names() -> PossibleValuesParser {
 
 pub fn run(options: &Options) -> Outcome {
     let (paths, table) = ([&*options.spec, &*options.data], options.items.as_deref());
-    let source = Source::read(paths, table, &options.reading.options()?, !options.item.is_empty())?;
+    let reading = options.reading.options()?;
+    let expected = if options.item.is_empty() { Expected::Series } else { Expected::Items };
+    let source = Source::read(paths, table, &reading, expected)?;
     if let Some(end) = options.end.filter(|end| *end <= options.start) {
         return Err(format!("--end {end} must be above --start {}", options.start).into());
     }
-    let special_days =
-        files::special_days(options.special.as_deref(), &options.reading.options()?)?;
+    let special_days = files::special_days(options.special.as_deref(), &reading)?;
     let is_named = |wanted: &str| options.baselines.iter().any(|name| name == wanted);
     let plan = |usual: Vec<Baseline>| {
         let is_wanted =

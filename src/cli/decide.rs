@@ -8,13 +8,13 @@ use std::time::Instant;
 use indicatif::ProgressBar;
 use serde_json::{Value, json};
 
-use super::files::{self, Source, explained};
+use super::files::{self, Expected, Source, explained};
 use super::reading::ReadingFlags;
 use super::{Outcome, progress_bar};
 use crate::catalog::{CatalogSpec, Item, Items, Line, Order, Round, Totals, to_csv};
 use crate::chart::{format_number, text_table};
 use crate::domain::{Addition, Batch, Rejection, csv};
-use crate::ingest::preview;
+use crate::ingest;
 use crate::spec::Spec;
 use crate::stage::{Decision, Engine, Stage};
 
@@ -47,18 +47,15 @@ type Text = Result<String, Box<dyn std::error::Error>>;
 
 pub fn run(options: &Options) -> Outcome {
     let (reading, paths) = (options.reading.options()?, [&*options.spec, &*options.data]);
-    let is_one =
-        options.state.is_some() || options.special.is_some() || options.reading.has_filter();
-    let names_several = |body: &[u8]| {
-        Ok(preview::columns(body, &reading.for_items(), &[])
-            .is_ok_and(|look| look.item_column.is_some()))
+    let is_for_one = options.state.is_some() || options.special.is_some();
+    let expected = if is_for_one || options.reading.has_filter() {
+        Expected::Series
+    } else {
+        Expected::Either
     };
-    let has_items = !is_one
-        && files::is_for_catalog(&options.spec)
-        && files::load(&options.data, names_several)?;
-    let text = match Source::read(paths, options.items.as_deref(), &reading, has_items)? {
-        Source::Problem(spec, batch) => one_series(options, &spec, batch)?,
-        Source::Catalog(..) if options.state.is_some() || options.special.is_some() => {
+    let text = match Source::read(paths, options.items.as_deref(), &reading, expected)? {
+        Source::Problem(spec, batch) => one_series(options, &reading, &spec, batch)?,
+        Source::Catalog(..) if is_for_one => {
             return Err("--state and --special are for one series, and this file has many items; give their stock with --items".into());
         }
         Source::Catalog(spec, items) => many_items(options, spec, &items)?,
@@ -82,7 +79,12 @@ fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
 }
 
-fn engine(options: &Options, spec: &Spec, mut batch: Batch) -> Result<Engine, String> {
+fn engine(
+    options: &Options,
+    reading: &ingest::Options,
+    spec: &Spec,
+    mut batch: Batch,
+) -> Result<Engine, String> {
     let given = options.state.as_deref().map(|text| {
         let state = serde_json::from_str(text)
             .map_err(|error| format!("--state is not valid JSON: {error}"))?;
@@ -94,37 +96,34 @@ fn engine(options: &Options, spec: &Spec, mut batch: Batch) -> Result<Engine, St
     engine.set_state(state.map(|fields| (fields, rows.len() as u64)));
     engine.observe(0, &spec.modelled(rows));
     engine.set_coming(coming.unwrap_or_default());
-    engine.set_special_days(files::special_days(
-        options.special.as_deref(),
-        &options.reading.options()?,
-    )?);
+    engine.set_special_days(files::special_days(options.special.as_deref(), reading)?);
     Ok(engine)
 }
 
 fn decide(engine: Engine, bar: &ProgressBar) -> Result<Decision, crate::stage::StageError> {
     let clock = Instant::now();
-    let mut stage = Stage::begin(engine, 1)?;
+    let stage = Stage::begin(engine, 1)?;
     let (inference, mut simulation) = (clock.elapsed().as_secs_f64(), 0.0);
-    while let Some(job) = stage.ask(1).pop() {
+    let (_, mut decision) = stage.complete(|stage, job| {
         let call = Instant::now();
-        let outcome = stage.simulate(&job);
+        let outcome = stage.simulate(job);
         simulation += call.elapsed().as_secs_f64();
-        stage.tell(job, outcome);
         bar.set_length(stage.planned() as u64);
         bar.inc(1);
-    }
-    let mut decision = stage.finish()?.1.decision;
+        outcome
+    })?;
     (decision.timing.inference_seconds, decision.timing.simulation_seconds) =
         (inference, simulation);
     decision.timing.search_seconds = clock.elapsed().as_secs_f64() - inference - simulation;
     Ok(decision)
 }
 
-fn one_series(options: &Options, spec: &Spec, batch: Batch) -> Text {
+fn one_series(options: &Options, reading: &ingest::Options, spec: &Spec, batch: Batch) -> Text {
     if spec.external().is_some() {
         return Err("a simulator of your own runs in a worker, which needs a service: `regimen serve`, or `regimen.serve()` in Python".into());
     }
-    let decision = decide(engine(options, spec, batch)?, &progress_bar("simulator calls"))?;
+    let decision =
+        decide(engine(options, reading, spec, batch)?, &progress_bar("simulator calls"))?;
     warn(&decision.warnings);
     if options.json {
         let mut answer = json!(decision);

@@ -7,14 +7,50 @@ use serde_json::Value;
 
 use crate::catalog::{CatalogSpec, Item};
 use crate::domain::{Batch, Fault, FieldError, Rejection, SpecialDay};
-use crate::ingest::{self, Format, Options, Reading, item_table, items, merge};
+use crate::ingest::{self, Format, Options, Reading, item_table, items, merge, preview};
 use crate::spec::Spec;
 
-/// Reads a file, and names it in any error.
-pub fn load<T>(path: &Path, read: impl FnOnce(&[u8]) -> Result<T, String>) -> Result<T, String> {
-    let body =
-        std::fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    read(&body).map_err(|reason| format!("{}: {reason}", path.display()))
+/// It is read once, as it may be a pipe.
+pub struct File<'a> {
+    path: &'a Path,
+    body: Vec<u8>,
+}
+
+impl<'a> File<'a> {
+    pub fn open(path: &'a Path) -> Result<Self, String> {
+        let body = std::fs::read(path)
+            .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+        Ok(Self { path, body })
+    }
+
+    /// Names the file in any error.
+    pub fn read<T>(&self, read: impl FnOnce(&[u8]) -> Result<T, String>) -> Result<T, String> {
+        read(&self.body).map_err(|reason| format!("{}: {reason}", self.path.display()))
+    }
+
+    fn spec<T>(&self, parse: fn(&Value) -> Result<T, Vec<FieldError>>) -> Result<T, String> {
+        self.read(|body| {
+            let document = serde_json::from_slice(&ingest::json_bytes(body))
+                .map_err(|error| format!("the spec is not valid JSON: {error}"))?;
+            parse(&document).map_err(|errors| explained(Rejection::conflicts(errors)))
+        })
+    }
+
+    /// Says on standard error how a table was read.
+    fn rows<T>(
+        &self,
+        read: impl FnOnce(Format, &[u8]) -> Result<(T, Option<Reading>), Rejection>,
+    ) -> Result<T, String> {
+        let extension = self.path.extension().unwrap_or_default().to_ascii_lowercase();
+        let content_type =
+            if extension == "jsonl" || extension == "ndjson" { "application/jsonl" } else { "" };
+        self.read(|body| {
+            let format = Format::of(content_type, body).ok_or("its format is not known")?;
+            let (rows, reading) = read(format, body).map_err(explained)?;
+            reading.inspect(|reading| eprintln!("{}: {reading}", self.path.display()));
+            Ok(rows)
+        })
+    }
 }
 
 pub fn explained(rejection: Rejection) -> String {
@@ -26,41 +62,13 @@ pub fn explained(rejection: Rejection) -> String {
     }
 }
 
-fn load_spec<T>(path: &Path, parse: fn(&Value) -> Result<T, Vec<FieldError>>) -> Result<T, String> {
-    load(path, |body| {
-        let document = serde_json::from_slice(&ingest::json_bytes(body))
-            .map_err(|error| format!("the spec is not valid JSON: {error}"))?;
-        parse(&document).map_err(|errors| explained(Rejection::conflicts(errors)))
-    })
-}
-
-/// Says on standard error how a table was read.
-fn load_rows<T>(
-    path: &Path,
-    read: impl FnOnce(Format, &[u8]) -> Result<(T, Option<Reading>), Rejection>,
-) -> Result<T, String> {
-    let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-    let content_type =
-        if extension == "jsonl" || extension == "ndjson" { "application/jsonl" } else { "" };
-    load(path, |body| {
-        let format = Format::of(content_type, body).ok_or("its format is not known")?;
-        let (rows, reading) = read(format, body).map_err(explained)?;
-        reading.inspect(|reading| eprintln!("{}: {reading}", path.display()));
-        Ok(rows)
-    })
-}
-
-pub fn is_for_catalog(spec: &Path) -> bool {
-    load_spec(spec, CatalogSpec::parse).is_ok()
-}
-
 /// `options` are those of the history.
 pub fn special_days(path: Option<&Path>, options: &Options) -> Result<Vec<SpecialDay>, String> {
     let read = |_, body: &[u8]| {
         ingest::special_days::read(body, &options.conventions(), Utc::now().timestamp_millis())
             .map(|(days, reading)| (days, Some(reading)))
     };
-    path.map_or(Ok(Vec::new()), |path| load_rows(path, read))
+    path.map_or(Ok(Vec::new()), |path| File::open(path)?.rows(read))
 }
 
 pub enum Source {
@@ -68,46 +76,63 @@ pub enum Source {
     Catalog(CatalogSpec, Vec<Item>),
 }
 
+/// What a command takes a history for, unless its flags name an item table or an item column.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Expected {
+    /// One series, unless the rows are no one series but those of several items.
+    Series,
+    /// Items, if a column names several.
+    Either,
+    Items,
+}
+
 impl Source {
-    /// It is a catalog if it is said to be, or if its rows are no one series but those of several items.
     pub fn read(
         [spec, data]: [&Path; 2],
         table: Option<&Path>,
         options: &Options,
-        has_items: bool,
+        expected: Expected,
     ) -> Result<Self, String> {
-        if has_items || table.is_some() || options.mapped(ingest::ITEM).is_some() {
-            return Self::catalog([spec, data], table, options);
+        let (spec, data) = (File::open(spec)?, File::open(data)?);
+        let for_items = spec.spec(CatalogSpec::parse);
+        let names_several = || {
+            preview::columns(&data.body, &options.for_items(), &[])
+                .is_ok_and(|look| look.item_column.is_some())
+        };
+        let has_items = expected == Expected::Items
+            || table.is_some()
+            || options.mapped(ingest::ITEM).is_some()
+            || (expected == Expected::Either && for_items.is_ok() && names_several());
+        if has_items {
+            return Self::catalog(for_items?, &data, table, options);
         }
-        Self::problem([spec, data], options).or_else(|error| {
-            let is_meant =
-                load(data, |body| Ok(ingest::preview::names_items(body, options))) == Ok(true);
-            if is_meant && is_for_catalog(spec) {
-                Self::catalog([spec, data], None, options)
-            } else {
-                Err(error)
-            }
-        })
+        spec.spec(Spec::parse).and_then(|spec| Self::problem(spec, &data, options)).or_else(
+            |error| match for_items {
+                Ok(spec) if preview::names_items(&data.body, options) => {
+                    Self::catalog(spec, &data, None, options)
+                }
+                _ => Err(error),
+            },
+        )
     }
 
-    fn problem([spec, data]: [&Path; 2], options: &Options) -> Result<Self, String> {
-        let spec = load_spec(spec, Spec::parse)?;
+    fn problem(spec: Spec, data: &File, options: &Options) -> Result<Self, String> {
         let read = |format, body: &[u8]| {
             ingest::read_with(&spec, format, body, options, Utc::now().timestamp_millis())
                 .map(|own| (own.batch, own.reading))
         };
-        let batch = load_rows(data, read)?;
+        let batch = data.rows(read)?;
         Ok(Self::Problem(spec, batch))
     }
 
     fn catalog(
-        [spec, data]: [&Path; 2],
+        spec: CatalogSpec,
+        data: &File,
         table: Option<&Path>,
         options: &Options,
     ) -> Result<Self, String> {
-        let (spec, now, mut all) =
-            (load_spec(spec, CatalogSpec::parse)?, Utc::now().timestamp_millis(), Vec::new());
-        load_rows(data, |format, body| {
+        let (now, mut all) = (Utc::now().timestamp_millis(), Vec::new());
+        data.rows(|format, body| {
             let mut rows = items::read(
                 items::Terms { spec: &spec.spec, now, is_ahead: false },
                 format,
@@ -122,7 +147,7 @@ impl Source {
             ))
         })?;
         if let Some(path) = table {
-            load_rows(path, |format, body| {
+            File::open(path)?.rows(|format, body| {
                 let table = item_table::read(
                     &spec.spec,
                     format,

@@ -6,7 +6,7 @@ use chrono::Utc;
 use serde_json::{Value, json};
 
 use super::Outcome;
-use super::files::{self, explained};
+use super::files::{File, explained};
 use super::reading::ReadingFlags;
 use crate::domain::Rejection;
 use crate::domain::text::listed;
@@ -97,8 +97,11 @@ fn read(
 }
 
 /// The spec, and the flags that the file needs beside those given.
-fn propose(options: &Options, body: &[u8]) -> Result<(Value, Vec<String>), String> {
-    let given = options.reading.options()?;
+fn propose(
+    options: &Options,
+    given: &ingest::Options,
+    body: &[u8],
+) -> Result<(Value, Vec<String>), String> {
     let look = preview::columns(body, &given.for_items(), &[]).map_err(explained)?;
     let named = given
         .mapped(ITEM)
@@ -180,14 +183,12 @@ fn quoted(word: &str) -> String {
 }
 
 pub fn run(options: &Options) -> Outcome {
-    let (spec, flags) = files::load(&options.data, |body| propose(options, body))?;
+    let given = options.reading.options()?;
+    let (spec, flags) = File::open(&options.data)?.read(|body| propose(options, &given, body))?;
     println!("{spec:#}");
     let command = [format!("regimen decide spec.json {}", quoted(&options.data.to_string_lossy()))];
-    let besides = if options.reading.options()? == ingest::Options::default() {
-        ""
-    } else {
-        ", with the options given here"
-    };
+    let besides =
+        if given == ingest::Options::default() { "" } else { ", with the options given here" };
     eprintln!(
         "\nThe simulator's numbers are placeholders: put in your own. Save this as spec.json, and run{besides}:\n  {}",
         [&command[..], &flags].concat().join(" ")

@@ -1,9 +1,12 @@
 //! `regimen init` and `regimen decide`, as a newcomer runs them.
 
+use std::io::Write;
+use std::process::Stdio;
+
 use serde_json::{Value, json};
 
 use crate::catalogs::{self, sales};
-use crate::harness::{Server, example, inventory, number, read};
+use crate::harness::{Server, example, inventory, number, read, regimen};
 
 fn write(server: &Server, name: &str, text: &str) {
     std::fs::write(server.folder.path().join(name), text).unwrap();
@@ -145,4 +148,23 @@ fn the_first_spec_and_the_command_that_init_prints_give_a_decision() {
     }
     write(&server, "data.csv", "date,a,b\n2024-01-01,1,2\n");
     server.refused("init data.csv", "--series");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_history_may_come_through_a_pipe() {
+    let server = Server::start();
+    write(&server, "spec.json", &catalogs::spec().to_string());
+    let history = sales(&["a", "b"], 1..=30);
+    write(&server, "sales.csv", &history);
+    let mut process = regimen()
+        .args(["decide", "spec.json", "/dev/stdin"])
+        .current_dir(server.folder.path())
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    process.stdin.take().unwrap().write_all(history.as_bytes()).unwrap();
+    let printed = String::from_utf8(process.wait_with_output().unwrap().stdout).unwrap();
+    assert_eq!(printed.trim(), server.output("decide spec.json sales.csv"));
 }
