@@ -58,7 +58,7 @@ impl Periods {
         let local = LocalTime::of(rows.dates());
         let (readings, special_days) =
             (Vec::from_iter(local.readings()), local.special_days(&rows.special_days));
-        let dates: Option<Vec<i64>> = local.readings().collect();
+        let dates: Option<Vec<i64>> = readings.iter().copied().collect();
         let calendar = dates.as_deref().and_then(Calendar::of);
         let of_calendar = calendar.as_ref().map_or(&[][..], |calendar| &calendar.seasons);
         let longest =

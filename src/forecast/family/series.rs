@@ -213,10 +213,10 @@ impl<F: Likelihood + Into<Distribution>> SeriesModel for Series<F> {
     }
 
     fn estimate(&self, members: &[usize], weights: Option<&[f64]>) -> Parameters {
-        let evidence = self.evidence(members, weights);
+        let Evidence { mut summary, count: summarized, partial } = self.evidence(members, weights);
         // As a start, what was seen in part is taken at face value.
-        let Evidence { mut summary, mut count, partial } = self.evidence(members, weights);
-        for (cell, weight) in partial {
+        let mut count = summarized;
+        for &(cell, weight) in &partial {
             F::add(
                 &mut summary,
                 &F::datum(cell.value.unwrap_or(0.0) / cell.exposure, &self.scale),
@@ -226,11 +226,15 @@ impl<F: Likelihood + Into<Distribution>> SeriesModel for Series<F> {
         }
         let fit = if count > 0.0 { F::estimate(&summary) } else { self.pooled };
         let spread = self.spread_prior.map_or(self.pooled.spread, |prior| {
-            prior.clamp(if evidence.count > 2.0 { fit.spread } else { self.pooled.spread })
+            prior.clamp(if summarized > 2.0 { fit.spread } else { self.pooled.spread })
         });
         let fit = Parameters { mean: self.mean_prior.clamp(fit.mean), spread };
-        let is_exact = F::HAS_CONJUGATE_PRIOR && evidence.partial.is_empty();
-        if weights.is_some() && count > 2.0 && !is_exact { self.climb(fit, &evidence) } else { fit }
+        let is_exact = F::HAS_CONJUGATE_PRIOR && partial.is_empty();
+        if weights.is_some() && count > 2.0 && !is_exact {
+            self.climb(fit, &self.evidence(members, weights))
+        } else {
+            fit
+        }
     }
 
     /// Given the summary, each evaluation of the likelihood costs a few operations, so slice sampling

@@ -103,13 +103,13 @@ impl Pooled {
                 if factor > 1.0 { "more" } else { "less" }
             )
         };
-        if let Some(Change { periods, factor }) = self.setting().index.change {
+        let (filter, setting) = (&self.filter, self.setting());
+        if let Some(Change { periods, factor }) = setting.index.change {
             let (whose, amount) = (self.company(), percent(factor));
             return Some(format!(
                 "the whole {whose} has sold {amount} than expected for {periods} periods, and the forecast follows it"
             ));
         }
-        let (filter, setting) = (&self.filter, self.setting());
         let [now, usual] = [1, SPEEDS - 2].map(|speed| filter.levels[speed] * filter.recent_index);
         // The second speed rests on about nine periods.
         let noise = ((self.series.unit / usual + filter.dispersion(setting.prior, 0)) / 9.0).sqrt();

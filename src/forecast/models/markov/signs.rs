@@ -70,9 +70,12 @@ fn of_drifting_level(cells: &[Cell]) -> (f64, usize) {
 /// The same, where the level and the noise may start afresh once.
 fn with_one_break(cells: &[Cell], may_break: bool) -> f64 {
     let (whole, largest) = of_drifting_level(cells);
+    if !may_break {
+        return whole;
+    }
     let parts = [&cells[..largest], &cells[largest..]];
     let broken: f64 = parts.iter().map(|part| of_drifting_level(part).0).sum();
-    if may_break { whole.max(broken - 3.0) } else { whole }
+    whole.max(broken - 3.0)
 }
 
 /// Whether a latest value is beyond all that was seen. The sampler would give it a regime of its own, and expect that to last.
