@@ -45,13 +45,7 @@ impl Scenarios for Mixed {
 /// The first part's regimes name those of the belief, and the others' count as the nearest of them.
 pub fn mix(parts: Vec<Part>, evidence: Evidence) -> Belief {
     let (mut centers, factors) = (parts[0].predictive.regime_centers(), special_factors(evidence));
-    for center in &mut centers {
-        center
-            .marginals
-            .iter_mut()
-            .zip(&factors)
-            .for_each(|(own, factor)| *own = own.scaled(*factor));
-    }
+    centers.iter_mut().for_each(|center| center.scale(&factors));
     let (mut components, mut first_draws) = (Vec::<Component>::new(), Vec::new());
     for (index, part) in parts.iter().enumerate() {
         let first = components.last().map_or(0, |last| last.draw + 1);

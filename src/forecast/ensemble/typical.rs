@@ -25,14 +25,7 @@ pub fn components_of<'a>(
             predictive.components(ahead),
             factors.get(ahead * spec.series.len()..).unwrap_or_default(),
         );
-        for component in &mut components {
-            component
-                .inputs
-                .marginals
-                .iter_mut()
-                .zip(factors)
-                .for_each(|(own, factor)| *own = own.scaled(*factor));
-        }
+        components.iter_mut().for_each(|component| component.inputs.scale(factors));
         components
     };
     if !spec.reach.is_pooled || (predictive.is_steady() && factors.is_empty()) {

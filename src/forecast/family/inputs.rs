@@ -21,6 +21,11 @@ impl Inputs {
         Self { marginals, correlation: Vec::new() }
     }
 
+    /// Scales each series by its factor, as far as there are factors.
+    pub fn scale(&mut self, factors: &[f64]) {
+        self.marginals.iter_mut().zip(factors).for_each(|(own, factor)| *own = own.scaled(*factor));
+    }
+
     pub fn source(&self) -> Source {
         let size = self.correlation.len();
         let factor = nalgebra::DMatrix::from_fn(size, size, |row, column| {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::forecast::belief::{Component, Scenarios};
 use crate::forecast::data::Periods;
 use crate::forecast::dynamic::{Fits, Role};
-use crate::forecast::family::{FamilyName, Inputs};
+use crate::forecast::family::{FamilyName, Grain, Inputs};
 use crate::forecast::settings::InputSpec;
 use crate::math::random::Rng;
 
@@ -23,6 +23,17 @@ impl Evidence<'_> {
     /// What has an effect on any of the first series.
     pub fn roles(&self) -> Vec<Role> {
         Role::distinct(self.fits.get().iter().take(8).flat_map(|outlook| outlook.blend.roles()))
+    }
+
+    /// The family that the dynamic model has given each series.
+    pub fn families(&self) -> Vec<FamilyName> {
+        self.fits.get().iter().map(|outlook| outlook.blend.series.scatter.family).collect()
+    }
+
+    /// Whether a series' paths are rounded: its values are whole, and its family was left to `auto`.
+    pub fn is_rounded(&self, series: usize) -> bool {
+        self.spec.family_of(series) == FamilyName::Auto
+            && self.fits.get()[series].blend.series.scatter.grain == Grain::Whole
     }
 }
 
@@ -87,8 +98,10 @@ pub trait Predictive: Scenarios {
         false
     }
 
-    /// The typical inputs of the next period in each regime.
-    fn regime_centers(&self) -> Vec<Inputs>;
+    /// The typical inputs of the next period in each regime. By default there is one regime.
+    fn regime_centers(&self) -> Vec<Inputs> {
+        vec![Component::pooled(&self.components(0).iter().collect::<Vec<_>>())]
+    }
 }
 
 pub struct Past {

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::forecast::belief::{Component, Scenarios};
 use crate::forecast::dynamic::{Course, Expected, Outlook, SHAPES};
-use crate::forecast::family::{FamilyName, Grain, Inputs};
+use crate::forecast::family::Inputs;
 use crate::math::random::{Rng, categorical};
 
 /// The means of a standard normal in 16 slices of equal chance, stretched to the variance 1.
@@ -41,20 +41,12 @@ impl Regression<'_> {
             outlooks.iter().map(|outlook| outlook.blend.shape_weights[shape]).sum::<f64>()
                 / outlooks.len() as f64
         };
-        let is_rounded = |(series, outlook): (usize, &Outlook)| {
-            spec.family_of(series) == FamilyName::Auto
-                && outlook.blend.series.scatter.grain == Grain::Whole
-        };
         Mixture {
             shape_weights: (0..SHAPES.len()).map(weight).collect(),
-            is_rounded: outlooks.iter().enumerate().map(is_rounded).collect(),
+            is_rounded: (0..outlooks.len()).map(|series| self.0.is_rounded(series)).collect(),
             is_certain: !spec.is_bayesian(),
             outlooks,
         }
-    }
-
-    fn families(&self) -> Vec<FamilyName> {
-        self.0.fits.get().iter().map(|outlook| outlook.blend.series.scatter.family).collect()
     }
 }
 
@@ -134,10 +126,6 @@ impl Predictive for Mixture {
     fn components(&self, ahead: usize) -> Vec<Component> {
         self.components_of(|outlook| outlook.expected(ahead))
     }
-
-    fn regime_centers(&self) -> Vec<Inputs> {
-        vec![Component::pooled(&self.components(0).iter().collect::<Vec<_>>())]
-    }
 }
 
 impl Forecaster for Regression<'_> {
@@ -154,7 +142,7 @@ impl Forecaster for Regression<'_> {
                 (_, 0.5..) => "a drifting level",
                 _ => "a nearly steady level",
             };
-        Description::of(&self.families(), level, &self.0.roles(), self.0.spec)
+        Description::of(&self.0.families(), level, &self.0.roles(), self.0.spec)
     }
 
     /// It keeps nothing.
@@ -196,7 +184,7 @@ impl Forecaster for Regression<'_> {
             seasonal_rates: Vec::new(),
         };
         Findings {
-            families: self.families(),
+            families: self.0.families(),
             regimes: self.mixture().regime_centers().into_iter().map(regime).collect(),
             transition: vec![vec![1.0]],
             count_probabilities: vec![0.0, 1.0],

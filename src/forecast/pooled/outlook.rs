@@ -146,8 +146,4 @@ impl Predictive for Pooled {
         };
         QUANTILES.into_iter().enumerate().flat_map(of_draw).collect()
     }
-
-    fn regime_centers(&self) -> Vec<Inputs> {
-        vec![Component::pooled(&self.components(0).iter().collect::<Vec<_>>())]
-    }
 }

@@ -67,7 +67,8 @@ impl Suitable {
 
 impl Form {
     /// The forms to try. A family that the user names is taken as given.
-    pub fn all(Evidence { spec, periods, fits, tries_regimes }: Evidence) -> Vec<Self> {
+    pub fn all(evidence: Evidence) -> Vec<Self> {
+        let Evidence { spec, periods, fits, tries_regimes } = evidence;
         let suitable = |(series, cells): (usize, &Vec<Cell>)| match spec.family_of(series) {
             FamilyName::Auto => Suitable::to(cells),
             named => Suitable::only(named),
@@ -78,14 +79,7 @@ impl Form {
             families: suitable.iter().map(|pair| pair.flexible).collect(),
             structure,
         };
-        let layered = |structure| Self {
-            families: fits
-                .get()
-                .iter()
-                .map(|outlook| outlook.blend.series.scatter.family)
-                .collect(),
-            structure,
-        };
+        let layered = |structure| Self { families: evidence.families(), structure };
         if spec.has_auto_family() {
             if !tries_regimes {
                 return Vec::new();
@@ -117,19 +111,14 @@ impl Form {
         })]
     }
 
-    pub fn emission(&self, Evidence { spec, periods, fits, .. }: Evidence) -> Arc<dyn Emission> {
-        let history = &periods.history;
+    pub fn emission(&self, evidence: Evidence) -> Arc<dyn Emission> {
+        let (spec, history) = (evidence.spec, &evidence.periods.history);
         match self.structure {
             Structure::Steady => {
                 Arc::new(Independent::new(&self.families, history, spec.knowledge()))
             }
             Structure::Seasonal | Structure::Drifting => {
-                let is_open = |series| spec.family_of(series) == FamilyName::Auto;
-                Arc::new(Layered::new(
-                    fits.get().clone(),
-                    self.structure == Structure::Drifting,
-                    is_open,
-                ))
+                Arc::new(Layered::new(evidence, self.structure == Structure::Drifting))
             }
             Structure::SeasonalPoisson => Arc::new(SeasonalPoisson::new(history, spec)),
             Structure::Autoregression => Arc::new(Autoregression::new(history, spec)),

@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use crate::domain::Cell;
 use crate::forecast::dynamic::{Expected, Link, Outlook, Scatter};
-use crate::forecast::family::{Distribution, Grain, Inputs};
+use crate::forecast::family::{Distribution, Inputs};
 use crate::forecast::hmm::emission::{Emission, Generator, Theta};
+use crate::forecast::models::Evidence;
 use crate::math::random::{Rng, standard_normal, uniform};
 use crate::math::stats::Moments;
 
@@ -44,8 +45,9 @@ fn steady(outlook: &Outlook, sum: f64) -> Expected {
 }
 
 impl Series {
-    fn new(outlook: &Outlook, cells: &[Cell], drifts: bool, is_rounded: bool) -> Self {
-        let (blend, rows) = (&outlook.blend, cells.len().saturating_sub(WINDOW)..cells.len());
+    fn new(outlook: &Outlook, drifts: bool, is_rounded: bool) -> Self {
+        let (blend, cells) = (&outlook.blend, &outlook.blend.series.cells);
+        let rows = cells.len().saturating_sub(WINDOW)..cells.len();
         let levels = Moments::of(blend.levels[rows.clone()].iter().copied());
         let effects = blend.effects(&|_| true, rows.clone());
         let base = |(row, effects): (usize, &f64)| match drifts {
@@ -158,17 +160,9 @@ impl Series {
 }
 
 impl Layered {
-    /// `is_open` says of each series whether its family was left to `auto`.
-    pub fn new(outlooks: Arc<[Outlook]>, drifts: bool, is_open: impl Fn(usize) -> bool) -> Self {
-        let series = |(index, outlook): (usize, &Outlook)| {
-            let own = &outlook.blend.series;
-            Series::new(
-                outlook,
-                &own.cells,
-                drifts,
-                is_open(index) && own.scatter.grain == Grain::Whole,
-            )
-        };
+    pub fn new(evidence: Evidence, drifts: bool) -> Self {
+        let outlooks = evidence.fits.get().clone();
+        let series = |(index, outlook)| Series::new(outlook, drifts, evidence.is_rounded(index));
         Self { series: outlooks.iter().enumerate().map(series).collect(), outlooks, drifts }
     }
 
