@@ -77,7 +77,7 @@ impl<'a> Fits<'a> {
     }
 }
 
-/// Of a series that is no problem's own, with nothing kept.
-pub fn fit_alone(cells: &[Cell], context: &Context, lead: usize) -> Outlook {
-    Outlook::new(warm::fit(cells, FamilyName::Gamma, &Design::of(context), lead, None).0)
+/// Of a series that is no problem's own, for the next period and with nothing kept.
+pub fn fit_alone(cells: &[Cell], context: &Context) -> Outlook {
+    Outlook::new(warm::fit(cells, FamilyName::Gamma, &Design::of(context), 1, None).0)
 }

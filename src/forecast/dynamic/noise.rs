@@ -35,6 +35,12 @@ struct Tally {
     count: f64,
 }
 
+impl Tally {
+    fn factor(self) -> f64 {
+        (self.sum + CLASS_PRIOR) / (self.count + CLASS_PRIOR)
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Noise {
     link: Link,
@@ -68,9 +74,7 @@ impl Noise {
     /// gₚ(μ)·c for each power.
     fn bases(&self, classes: &[Slots], period: usize, mean: f64) -> [f64; POWERS] {
         let factor = |(slots, tallies): (&Slots, &Vec<Tally>)| {
-            slots[period].map_or(1.0, |slot| {
-                (tallies[slot].sum + CLASS_PRIOR) / (tallies[slot].count + CLASS_PRIOR)
-            })
+            slots[period].map_or(1.0, |slot| tallies[slot].factor())
         };
         let factor: f64 = classes.iter().zip(&self.tallies).map(factor).product();
         if self.link == Link::Identity {
@@ -127,11 +131,10 @@ impl Noise {
             };
         }
         for (slots, tallies) in classes.iter().zip(&mut self.tallies) {
-            if let Some(Tally { sum, count }) = slots[period].map(|slot| &mut tallies[slot]) {
-                let factor = (*sum + CLASS_PRIOR) / (*count + CLASS_PRIOR);
-                let ratio = factor * (1.0 + (square / variance - 1.0) / share.max(0.2));
-                (*sum, *count) =
-                    ((0.99 * *sum + share * share * ratio).max(0.0), 0.99 * *count + share * share);
+            if let Some(tally) = slots[period].map(|slot| &mut tallies[slot]) {
+                let ratio = tally.factor() * (1.0 + (square / variance - 1.0) / share.max(0.2));
+                tally.sum = (0.99 * tally.sum + share * share * ratio).max(0.0);
+                tally.count = 0.99 * tally.count + share * share;
             }
         }
         self.usual += 0.1 * (mean - self.usual);

@@ -9,7 +9,7 @@ use super::relevance::{self, Relevance};
 use super::shape::Scatter;
 use super::state::{MOVING, Normal};
 use crate::domain::Cell;
-use crate::forecast::family::{FamilyName, Grain, Support};
+use crate::forecast::family::{FamilyName, Grain};
 use crate::math::stats::{Moments, extent, quantile};
 
 /// Counting adds nothing that matters to larger counts, and their masses lose their digits.
@@ -108,7 +108,7 @@ impl Series {
         let closure = if is_signed { None } else { closures::set_aside(design, &mut cells) };
         let is_count = match family {
             FamilyName::Auto => grain == Grain::Whole && high < LARGEST_COUNT,
-            named => named.profile().support == Support::Counts,
+            named => named.is_count(),
         };
         let may_be_rounded = family == FamilyName::Auto && low >= 1.0;
         let choice = earlier.unwrap_or_else(|| {

@@ -21,6 +21,12 @@ impl Lognormal {
     fn log_variance(self) -> f64 {
         (self.sd / self.mean).powi(2).ln_1p()
     }
+
+    /// The distribution of ln y.
+    fn log(self) -> Normal {
+        let variance = self.log_variance();
+        Normal { mean: self.mean.ln() - 0.5 * variance, sd: variance.sqrt() }
+    }
 }
 
 fn of_logs(Parameters { mean, spread }: Parameters) -> Parameters {
@@ -64,14 +70,11 @@ impl Family for Lognormal {
     }
 
     fn ln_at(self, value: f64) -> f64 {
-        let variance = self.log_variance();
-        Normal { mean: self.mean.ln() - 0.5 * variance, sd: variance.sqrt() }.ln_at(value.ln())
-            - value.ln()
+        self.log().ln_at(value.ln()) - value.ln()
     }
 
     fn drawing(self) -> impl Fn(&mut Rng) -> f64 + Send + Sync + 'static {
-        let variance = self.log_variance();
-        let log = Normal { mean: self.mean.ln() - 0.5 * variance, sd: variance.sqrt() }.drawing();
+        let log = self.log().drawing();
         move |rng| log(rng).exp()
     }
 }

@@ -105,7 +105,7 @@ impl Index {
             count = count * (1.0 - RATE) + f64::from(value.is_some());
             cells.push(Cell { value, ..Cell::MISSING });
         }
-        let (outlook, past) = (fit_alone(&cells, &grid.context, 1), cells.len());
+        let (outlook, past) = (fit_alone(&cells, &grid.context), cells.len());
         let blend = &outlook.blend;
         let coming = (0..grid.context.length - past).map(|ahead| outlook.expected(ahead));
         let expected = blend.past.iter().copied().chain(coming);

@@ -18,6 +18,11 @@ const MAX_PREDICTORS: usize = 30;
 const MAX_SEASON: usize = 1000;
 
 impl InputSpec {
+    /// Whether the spec says nothing of the mean or the sd.
+    fn has_free_parameters(&self) -> bool {
+        self.prior.mean.or(self.prior.sd).is_none() && self.fixed.sd.is_none()
+    }
+
     fn check_season(&self, checks: &mut Checks) {
         if self.season.is_none() {
             return;
@@ -39,9 +44,8 @@ impl InputSpec {
             "/input/season",
             "`var` has no season; give it an `order` that spans one",
         );
-        let is_free = self.prior.mean.or(self.prior.sd).is_none() && self.fixed.sd.is_none();
         checks.require(
-            is_free,
+            self.has_free_parameters(),
             "/input/season",
             "a seasonal model takes no prior of the mean or the sd, and no fixed sd",
         );
@@ -67,9 +71,9 @@ impl InputSpec {
         if let Some(Err(advice)) = self.holidays.as_deref().map(Holidays::of) {
             checks.fail("/input/holidays", advice);
         }
-        let is_free = self.prior.mean.or(self.prior.sd).is_none() && self.fixed.sd.is_none();
         checks.require(
-            !self.has_effects() || (is_free && self.order.is_none() && !self.whole_seasons),
+            !self.has_effects()
+                || (self.has_free_parameters() && self.order.is_none() && !self.whole_seasons),
             if self.predictors.is_empty() { "/input/holidays" } else { "/input/predictors" },
             "cannot be used with `var`, `bike_rack`, a fixed sd, or a prior of the mean or the sd",
         );
