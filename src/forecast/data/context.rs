@@ -9,7 +9,7 @@ pub struct Context {
     pub length: usize,
     /// The cycles in periods, shortest first.
     pub seasons: Vec<usize>,
-    /// The usual time between periods in milliseconds, and their local dates; empty if the calendar is not to be used.
+    /// The usual time between periods in milliseconds, and their local dates; 0 and empty unless the rows keep a cadence.
     pub step: i64,
     pub dates: Vec<i64>,
     pub holidays: Option<Labels>,

@@ -160,7 +160,7 @@ impl<'a> Ensemble<'a> {
         mixture::mix(self.weighted().into_iter().map(part).collect(), evidence)
     }
 
-    /// Whether a candidate that can have regimes has any weight.
+    /// Whether a candidate that has found several regimes has more than a tenth of the weight.
     pub fn believes_in_regimes(&self) -> bool {
         self.members.iter().any(|member| member.weight > 0.1 && !member.forecaster.has_one_regime())
     }

@@ -15,7 +15,7 @@ use crate::math::random::Rng;
 
 /// The error of a posterior mean is then about a tenth of its sd.
 pub const DRAWS: usize = 128;
-/// Sweeps for each draw that is kept. More did not lower the regret.
+/// Sweeps for each draw that is kept. More do not lower the regret.
 const THINNING: usize = 2;
 /// The chain starts at a mode, from a race or the last stage, so a short one does.
 const BURN_IN: usize = 40;
