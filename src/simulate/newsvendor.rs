@@ -74,7 +74,7 @@ impl Simulator for Newsvendor {
     }
 
     /// One period costs nothing, but a budget of the user's is in the calls of a Gaussian process.
-    fn approach(&self, _: &InputSpec, _: usize, has_budget: bool) -> Approach {
+    fn approach(&self, _: usize, has_budget: bool) -> Approach {
         if has_budget { Approach::Surrogate } else { Approach::Averaging }
     }
 

@@ -98,7 +98,7 @@ impl Simulator for Portfolio {
     }
 
     /// Each asset adds its weight, its mean and its sd to the coordinates of a Gaussian process.
-    fn approach(&self, _: &InputSpec, assets: usize, _: bool) -> Approach {
+    fn approach(&self, assets: usize, _: bool) -> Approach {
         if assets > 3 { Approach::Descent } else { Approach::Surrogate }
     }
 
@@ -111,11 +111,12 @@ impl Simulator for Portfolio {
     }
 
     fn doubt(&self, values: &dyn Fn() -> Vec<f64>) -> Option<&'static str> {
+        if self.takes_prices() {
+            return None;
+        }
         let (values, whole) = (values(), if self.takes_percent() { 100.0 } else { 1.0 });
         let (moments, (least, _)) = (Moments::of(values.iter().copied()), extent(values));
-        if self.takes_prices() {
-            None
-        } else if moments.count >= 5 && least > 0.0 && moments.mean > LARGEST_SURE_GAIN * whole {
+        if moments.count >= 5 && least > 0.0 && moments.mean > LARGEST_SURE_GAIN * whole {
             Some(
                 "never loses and gains too much to be returns; if it holds prices, use a problem with `\"returns\": \"prices\"`",
             )

@@ -40,7 +40,7 @@ struct Stocks {
 impl Production {
     /// One period of one good. Returns its cost and its unmet demand.
     #[inline]
-    pub fn period(&self, series: usize, stock: &mut f64, rate: f64, demand: f64) -> (f64, f64) {
+    fn period(&self, series: usize, stock: &mut f64, rate: f64, demand: f64) -> (f64, f64) {
         let unmet = (demand - *stock - rate).max(0.0);
         *stock += rate + unmet - demand;
         (
@@ -85,7 +85,7 @@ impl Simulator for Production {
     }
 
     /// Calls cost nothing, and the objective is convex.
-    fn approach(&self, _: &InputSpec, _: usize, _: bool) -> Approach {
+    fn approach(&self, _: usize, _: bool) -> Approach {
         Approach::Descent
     }
 

@@ -10,7 +10,7 @@ use crate::forecast::InputSpec;
 use crate::math::random::Rng;
 
 pub const RETURNS: &str = "returns";
-pub const PICKUPS: &str = "pickups";
+const PICKUPS: &str = "pickups";
 /// A busier row is played in groups of customers, to bound its work.
 const MOST_EVENTS: f64 = 2000.0;
 
@@ -87,7 +87,7 @@ impl Simulator for Rack {
     }
 
     /// There is one variable, and common paths tell its neighbouring values apart.
-    fn approach(&self, _: &InputSpec, _: usize, _: bool) -> Approach {
+    fn approach(&self, _: usize, _: bool) -> Approach {
         Approach::Averaging
     }
 

@@ -114,7 +114,7 @@ pub trait Simulator {
     }
 
     /// `has_budget` says whether the user has stated one.
-    fn approach(&self, _input: &InputSpec, _variables: usize, _has_budget: bool) -> Approach {
+    fn approach(&self, _variables: usize, _has_budget: bool) -> Approach {
         Approach::Surrogate
     }
 

@@ -32,7 +32,7 @@ impl Spec {
         self.objective.complete(simulator, is_given("/objective/sense"), checks);
         let case = Case {
             simulator,
-            approach: simulator.approach(input, self.decision.len(), is_given("/budget")),
+            approach: simulator.approach(self.decision.len(), is_given("/budget")),
             variables: &self.decision,
             series: input.series.len(),
             is_on_paths: self.path_length().is_some(),

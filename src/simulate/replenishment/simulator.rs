@@ -53,7 +53,7 @@ impl Simulator for Replenishment {
         })
     }
 
-    fn approach(&self, _: &InputSpec, _: usize, _: bool) -> Approach {
+    fn approach(&self, _: usize, _: bool) -> Approach {
         Approach::Rollout
     }
 

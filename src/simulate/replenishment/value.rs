@@ -121,7 +121,8 @@ impl Prospect {
 impl<'a> Model<'a> {
     /// `shortage_cost` may be rough: it only sets how deep the backorders of the grid go.
     pub fn new(terms: &'a Terms, future: &Future, is_whole: bool, shortage_cost: f64) -> Self {
-        let (mean, order) = (future.mean(), terms.usual_order(future.mean()));
+        let mean = future.mean();
+        let order = terms.usual_order(mean);
         let reach = |review: &Review| {
             let covered = Moments::of(future.covered(*review));
             covered.mean + 4.0 * covered.sd()
