@@ -62,8 +62,9 @@ pub fn read(
     }
     flaws.or(())?;
 
+    let is_open = |stamp: &Stamp| matches!(stamp.day, Day::Open(_));
     let mut order = Order::Ymd;
-    if let Some(first) = stamps.iter().position(|stamp| matches!(stamp.day, Day::Open(_))) {
+    if let Some(first) = stamps.iter().position(is_open) {
         let orders = match options.date_order {
             Some(order) => vec![order],
             None => candidates(
@@ -128,7 +129,6 @@ pub fn read(
     }
 
     // A spreadsheet of another country swaps day and month where it can, and leaves the other dates as text.
-    let is_open = |stamp: &Stamp| matches!(stamp.day, Day::Open(_));
     let is_sorted = moments.is_sorted_by_key(|at| at.instant())
         || moments.iter().rev().is_sorted_by_key(|at| at.instant());
     let could_swap = |stamp: &Stamp| !matches!(stamp.day, Day::Known(_, _, day) if day > 12);

@@ -33,11 +33,11 @@ fn date_text(time: calamine::ExcelDateTime) -> String {
         0 if serial >= 1.0 => String::new(),
         _ => format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60),
     };
-    let (year, month, day, ..) = time.to_ymd_hms_milli();
+    let (year, month, day, hour, ..) = time.to_ymd_hms_milli();
     match (serial < 1.0, seconds) {
         (true, _) => clock,
         // Within half a millisecond of midnight, calamine may have moved on to the next day.
-        (_, 86_400) if time.to_ymd_hms_milli().3 != 23 => format!("{year}-{month:02}-{day:02}"),
+        (_, 86_400) if hour != 23 => format!("{year}-{month:02}-{day:02}"),
         _ => format!("{year}-{month:02}-{day:02} {clock}"),
     }
 }
