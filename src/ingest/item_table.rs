@@ -47,15 +47,17 @@ pub fn read(
 
 /// Those for the item table beside a history that is read with these. It may name its items in the same column, or as any table does.
 pub fn options_beside(history: &Options, format: Format, body: &[u8]) -> Options {
-    let mut options =
-        if format == Format::Table { history.conventions() } else { Options::default() };
-    if let Some((names, table)) =
-        history.mapped(ITEM).zip(sheet::open(body, &options, &[ITEM]).ok())
+    if format != Format::Table {
+        return Options::default();
+    }
+    let mut options = history.conventions();
+    if let Some(names) = history.mapped(ITEM)
+        && let Ok(table) = sheet::open(body, &options, &[ITEM])
     {
         let has_all = |names: &str| {
             table.has_column(names) || names.split('+').all(|name| table.has_column(name))
         };
-        options.prefer(ITEM, &[names], |names| format == Format::Table && has_all(names));
+        options.prefer(ITEM, &[names], has_all);
     }
     options
 }
@@ -136,8 +138,7 @@ fn read_table(spec: &Spec, body: &[u8], options: &Options) -> Result<ItemTable, 
         let text = |column: usize| {
             record.values[column].map(|label| sheet.labels[label as usize].as_str())
         };
-        let (place, mut fields) =
-            (Place::Line { index: record.index, line: record.line.into() }, Map::new());
+        let (place, mut fields) = (Place::from(record), Map::new());
         let (item, mut due) = (text(wanted.len() - 1).unwrap_or_default(), None::<Vec<Value>>);
         for (column, Wanted { name, kind }) in wanted.iter().enumerate().take(wanted.len() - 1) {
             let refusal =

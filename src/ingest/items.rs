@@ -68,8 +68,9 @@ pub fn read(
     let named = rows.into_iter().map(|row| Ok((json::item_of(row.text, row.place)?, row)));
     let of_item = |(name, own): (String, Vec<json::Row>)| {
         let mut rows = terms.builder();
-        let batch = json::read_rows(own, &mut rows).and_then(|()| rows.finish(Vec::new()));
-        Ok((name.clone(), batch.map_err(|rejection| rejection.of_item(&name))?.batch))
+        let batch = json::read_rows(own, &mut rows).and_then(|()| rows.finish());
+        let batch = batch.map_err(|rejection| rejection.of_item(&name))?;
+        Ok((name, batch))
     };
     let batches = Rejection::gather(grouped(Rejection::gather(named)?).into_iter().map(of_item))?;
     Ok(ItemRows { batches, summed: None, ignored_columns: Vec::new(), reading: None })
@@ -105,7 +106,7 @@ fn read_table(terms: Terms, options: &Options, open: Open) -> Result<ItemRows, R
     let (mut open_period, mut blanks) = (None, 0);
     let by_item = grouped(sheet.records.into_iter().map(|own| (layout.item_of(&own), own)));
     let mut of_item = |name: &str, mut records: Vec<sheet::Record>| {
-        let first = Place::Line { index: records[0].index, line: records[0].line.into() };
+        let first = Place::from(&records[0]);
         check_name(name)
             .map_err(|detail| Rejection::Invalid(vec![first.fault(Some(ITEM), detail)]))?;
         // Where the clocks repeat an hour, its passes are told apart by the order of one item's rows.
@@ -123,7 +124,7 @@ fn read_table(terms: Terms, options: &Options, open: Open) -> Result<ItemRows, R
         }
         let mut rows = terms.builder();
         table::push(&mut rows, lines, coming)?;
-        Ok(rows.finish(Vec::new())?.batch)
+        rows.finish()
     };
     let batches = Rejection::gather(by_item.into_iter().map(|(label, records)| {
         let name = label.map_or("", |label| &labels[label]);

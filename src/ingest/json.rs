@@ -39,7 +39,7 @@ pub fn read(text: &str, is_lines: bool, mut rows: Builder) -> Result<Upload, Rej
         rows.set_state(&serde_json::from_str(state).map_err(unreadable)?)?;
     }
     read_rows(found, &mut rows)?;
-    rows.finish(Vec::new())
+    Ok(Upload { batch: rows.finish()?, ignored_columns: Vec::new(), reading: None })
 }
 
 pub fn read_rows(found: Vec<Row>, rows: &mut Builder) -> Result<(), Rejection> {
@@ -192,7 +192,7 @@ pub fn members_of_body(text: &str) -> Result<Vec<(String, &RawValue)>, Rejection
 }
 
 /// An array's elements. The reading stops at the first that is too many.
-pub fn elements(array: &str) -> Result<Vec<&RawValue>, Rejection> {
+fn elements(array: &str) -> Result<Vec<&RawValue>, Rejection> {
     match serde_json::from_str(array) {
         Ok(Elements(elements)) => Ok(elements),
         Err(error) if error.is_data() && array.trim_start().starts_with('[') => {

@@ -59,7 +59,7 @@ pub fn read(
     let sheet = sheet::read(&table, &options, &request)?;
     let mut days = BTreeMap::new();
     for record in &sheet.records {
-        let place = Place::Line { index: record.index, line: record.line.into() };
+        let place = Place::from(record);
         let refusal = |detail| Rejection::Invalid(vec![place.fault(None, detail)]);
         let name = label(record.values[0].map_or("", |index| &sheet.labels[index as usize]))
             .map_err(refusal)?;

@@ -5,11 +5,10 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Datelike};
 
 use super::sheet::{self, MAX_ROWS, MAX_VALUES, Period, Reading};
+use super::upload::Lines;
 use crate::domain::time::{DAY, HOUR, MONTH, Moment, WEEK};
 use crate::domain::{Cell, Known, Observation, Place, Rejection, Zone};
 use crate::math::digits::tidy;
-
-type Rows = Vec<(Place, Observation)>;
 
 /// 1970 began on a Thursday.
 const FIRST_MONDAY: i64 = 4 * DAY;
@@ -46,14 +45,14 @@ fn following(period: Period, start: Moment) -> Moment {
 /// A row for each period from the first line's to the last's, with zeros where there is none.
 pub fn by(
     period: Period,
-    lines: Rows,
+    lines: Lines,
     zone: &Zone,
     now: i64,
     reading: &mut Reading,
-) -> Result<Rows, Rejection> {
+) -> Result<Lines, Rejection> {
     let (count, name) = (lines.len(), period.name());
     let Sums { rows: sums, open, blanks } = of_periods_with_lines(period, lines, zone, now)?;
-    let (with_lines, mut rows) = (sums.len(), Rows::new());
+    let (with_lines, mut rows) = (sums.len(), Lines::new());
     let ends = sums.into_iter().map(|(place, row)| (place, row.moment(), Some(row)));
     for (place, start, row) in ends.chain(open.map(|(place, _, start)| (place, Some(start), None)))
     {
@@ -100,7 +99,7 @@ pub fn fill(rows: &mut Vec<Observation>, from: usize, period: Period, until: Mom
 type Open = Option<(Place, Period, Moment)>;
 
 pub struct Sums {
-    pub rows: Rows,
+    pub rows: Lines,
     /// It is left out, since its sum would change.
     pub open: Open,
     /// How many lines lack a value.
@@ -121,7 +120,7 @@ pub fn notes(open: Open, blanks: usize) -> impl Iterator<Item = String> {
 
 pub fn of_periods_with_lines(
     period: Period,
-    lines: Rows,
+    lines: Lines,
     zone: &Zone,
     now: i64,
 ) -> Result<Sums, Rejection> {
@@ -167,7 +166,7 @@ pub fn of_periods_with_lines(
                 },
             )
         };
-    let mut rows: Rows = sums.into_values().map(row).collect();
+    let mut rows: Lines = sums.into_values().map(row).collect();
     let open = rows.pop_if(|(_, last)| last.at <= Some(now) && end > Some(now));
     Ok(Sums {
         rows,

@@ -5,7 +5,7 @@ use std::ops::Range;
 use chrono::{DateTime, Datelike};
 
 use super::sheet::{Kind, Options, Record, Request, Sheet, Table, Wanted};
-use super::upload::{Builder, Upload};
+use super::upload::{Builder, Lines, Upload};
 use super::{sheet, sums};
 use crate::domain::{Batch, CENSORED, Cell, EXPOSURE, Fault, Known, Observation, Place, Rejection};
 use crate::forecast::Calendar;
@@ -13,8 +13,6 @@ use crate::spec::Spec;
 
 /// The latest rows, by which a table is judged.
 const JUDGED: usize = 5000;
-
-pub type Lines = Vec<(Place, Observation)>;
 
 /// `open` makes the table, given the names that its header should have.
 pub fn read(
@@ -41,10 +39,10 @@ pub fn read(
         None => lines,
     };
     push(&mut rows, periods, coming)?;
-    let mut upload = rows.finish(ignored_columns)?;
-    upload.batch.repeats += repeats as u64;
-    reading.notes.extend(doubts(spec, &upload.batch));
-    Ok(Upload { reading: Some(reading), ..upload })
+    let mut batch = rows.finish()?;
+    batch.repeats += repeats as u64;
+    reading.notes.extend(doubts(spec, &batch));
+    Ok(Upload { batch, ignored_columns, reading: Some(reading) })
 }
 
 /// What a record's values are: three for each series that is read, then the predictors, then any item.
@@ -114,7 +112,7 @@ impl Layout {
             .iter()
             .map(cell)
             .chain(self.is_counted.then_some(Cell::of(1.0)));
-        let place = Place::Line { index: record.index, line: record.line.into() };
+        let place = Place::from(&record);
         let known = |column: usize| {
             let text = |value: f64| {
                 if record.words.contains(&column) {
@@ -180,6 +178,12 @@ pub fn doubts(spec: &Spec, batch: &Batch) -> Vec<String> {
     let lacks_cadence = dates.len() >= spec.rows_needed() && Calendar::of(&dates).is_none();
     doubts.extend(lacks_cadence.then(|| Calendar::NO_CADENCE.to_owned()));
     doubts
+}
+
+impl From<&Record> for Place {
+    fn from(record: &Record) -> Self {
+        Self::Line { index: record.index, line: record.line.into() }
+    }
 }
 
 impl From<sheet::Error> for Rejection {

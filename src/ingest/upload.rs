@@ -13,6 +13,8 @@ const MAX_DAYS_AHEAD: i64 = 100;
 /// A calendar may hold past periods too, which are passed over.
 const MAX_COMING: usize = 100_000;
 
+pub type Lines = Vec<(Place, Observation)>;
+
 /// A body's rows, and how they were read.
 pub struct Upload {
     pub batch: Batch,
@@ -31,7 +33,7 @@ pub struct Builder<'s> {
     /// Whether they are one item's among others, and so each name it.
     pub has_item: bool,
     coming: Vec<Observation>,
-    rows: Vec<(Place, Observation)>,
+    rows: Lines,
     repeats: u64,
     state: Option<Map<String, Value>>,
     faults: Vec<Fault>,
@@ -187,7 +189,7 @@ impl<'s> Builder<'s> {
         }
     }
 
-    pub fn finish(self, ignored_columns: Vec<String>) -> Result<Upload, Rejection> {
+    pub fn finish(self) -> Result<Batch, Rejection> {
         if !self.faults.is_empty() {
             return Err(Rejection::Invalid(self.faults));
         }
@@ -195,6 +197,6 @@ impl<'s> Builder<'s> {
         (batch.repeats, batch.state) = (self.repeats, self.state);
         batch.clears_coming = self.is_ahead && self.coming.is_empty();
         batch.coming = (!self.spec.input.predictors.is_empty()).then_some(self.coming);
-        Ok(Upload { batch, ignored_columns, reading: None })
+        Ok(batch)
     }
 }

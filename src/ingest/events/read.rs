@@ -91,9 +91,9 @@ impl Log<'_> {
             _ if body.starts_with('[') => ("", body),
             _ => return self.read_object(Place::Body, body),
         };
-        json::elements(elements)?.iter().enumerate().try_for_each(|(index, element)| {
-            self.read_object(Place::Element { array, index }, element.get())
-        })
+        json::placed(array, elements)?
+            .into_iter()
+            .try_for_each(|(place, event)| self.read_object(place, event))
     }
 
     fn read_object(&mut self, place: Place, text: &str) -> Result<(), Rejection> {
@@ -142,7 +142,7 @@ impl Log<'_> {
         let sheet = sheet::read(&table, &options, &request)?;
         let names = ["at", "event", "level"].map(|field| sheet.reading.columns[field].as_str());
         for record in &sheet.records {
-            let place = Place::Line { index: record.index, line: record.line.into() };
+            let place = Place::from(record);
             let kind = record.values[0].map_or("", |index| &sheet.labels[index as usize]);
             let level = record.values[1].map(|level| level.to_string()).unwrap_or_default();
             self.push(place, names, record.at.ok_or_else(String::new), [kind, &level])?;
