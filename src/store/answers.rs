@@ -64,7 +64,6 @@ impl Store {
 
     pub async fn forget_answers(&self, before: i64) -> Result<()> {
         let delete = "DELETE FROM answers WHERE rowid IN (SELECT rowid FROM answers WHERE made_at < ? LIMIT ?)";
-        while self.write_one(sqlx::query(delete).bind(before).bind(DELETED_AT_ONCE)).await? > 0 {}
-        Ok(())
+        self.delete_in_parts(|| sqlx::query(delete).bind(before).bind(DELETED_AT_ONCE)).await
     }
 }

@@ -1,5 +1,5 @@
-//! What a stage rests on: the rows, the caller's state, and a revision that any change of them, or of the special
-//! days, raises.
+//! What a stage rests on: the rows, the caller's state, and a revision that any change of them, of the special
+//! days or of the coming predictors raises.
 
 use std::sync::Arc;
 

@@ -161,6 +161,12 @@ impl Store {
         });
         one.await
     }
+
+    /// Repeats a statement that deletes some rows, until it finds none.
+    async fn delete_in_parts(&self, statement: impl Fn() -> Statement) -> Result<()> {
+        while self.write_one(statement()).await? > 0 {}
+        Ok(())
+    }
 }
 
 /// SQLite's integers are signed. Only a cursor made up by a client is too large, and it then finds nothing.

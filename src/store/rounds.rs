@@ -158,24 +158,16 @@ impl Store {
     /// Deletes the whole answers of the rounds before this one.
     pub async fn forget_orders(&self, id: CatalogId, stage: u64) -> Result<()> {
         let delete = "DELETE FROM orders WHERE rowid IN (SELECT rowid FROM orders WHERE catalog_id = ? AND stage < ? LIMIT ?)";
-        while self
-            .write_one(sqlx::query(delete).bind(id).bind(signed(stage)).bind(DELETED_AT_ONCE))
-            .await?
-            > 0
-        {}
-        Ok(())
+        let some = || sqlx::query(delete).bind(id).bind(signed(stage)).bind(DELETED_AT_ONCE);
+        self.delete_in_parts(some).await
     }
 
     /// Deletes the brief ones too of the rounds that were decided `before`, but for the latest.
     pub async fn forget_rounds(&self, id: CatalogId, before: i64) -> Result<()> {
         let delete = "DELETE FROM brief_orders WHERE rowid IN (SELECT rowid FROM brief_orders WHERE catalog_id = ?1 AND stage < (
             SELECT coalesce(min(stage) FILTER (WHERE decided_at >= ?2), max(stage)) FROM rounds WHERE catalog_id = ?1) LIMIT ?3)";
-        while self
-            .write_one(sqlx::query(delete).bind(id).bind(before).bind(DELETED_AT_ONCE))
-            .await?
-            > 0
-        {}
-        Ok(())
+        let some = || sqlx::query(delete).bind(id).bind(before).bind(DELETED_AT_ONCE);
+        self.delete_in_parts(some).await
     }
 
     pub async fn catalog_checkpoint(&self, id: CatalogId) -> Result<Option<Vec<u8>>> {

@@ -188,8 +188,7 @@ impl Store {
                       ORDER BY id DESC LIMIT 1 OFFSET ?3 - 1))";
         let some =
             || sqlx::query(delete).bind(id).bind(before).bind(signed(kept)).bind(DELETED_AT_ONCE);
-        while self.write_one(some()).await? > 0 {}
-        Ok(())
+        self.delete_in_parts(some).await
     }
 
     /// What the latest decided stage left, with its engine's checkpoint.

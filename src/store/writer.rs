@@ -18,7 +18,7 @@ use crate::metrics::METRICS;
 /// A group takes no more writes after this long, which bounds the wait of its first.
 const LONGEST_GROUP: Duration = Duration::from_millis(20);
 
-pub(super) type Writing<'c, T> = Pin<Box<dyn Future<Output = Result<T>> + Send + 'c>>;
+type Writing<'c, T> = Pin<Box<dyn Future<Output = Result<T>> + Send + 'c>>;
 type Work = Box<dyn for<'c> FnOnce(&'c mut SqliteConnection) -> Writing<'c, ()> + Send>;
 type Reply = oneshot::Sender<Result<()>>;
 
