@@ -14,7 +14,7 @@ use utoipa::ToSchema;
 use super::App;
 use super::error::{ApiError, ApiResult};
 use super::extract::{Name, Named, Params};
-use super::reading::{TableOptions, Turn, format_of, options_of};
+use super::reading::{TableOptions, Turn, format_of, plain_options_of};
 use crate::domain::{Coming, Observation, Target};
 use crate::ingest::{self, Reading, Upload};
 use crate::service::Subject;
@@ -62,13 +62,7 @@ pub async fn send_coming(
     headers: HeaderMap,
     body: Bytes,
 ) -> ApiResult<Json<ComingReceipt>> {
-    let ((options, is_dry_run), spec) = (options_of(&query, &[])?, problem.snapshot().spec);
-    if is_dry_run || options.sum_by.is_some() {
-        return Err(ApiError::new(
-            StatusCode::BAD_REQUEST,
-            "Coming periods take neither `dry_run` nor `sum_by`.",
-        ));
-    }
+    let (options, spec) = (plain_options_of(&query, "Coming periods")?, problem.snapshot().spec);
     if spec.input.predictors.is_empty() {
         let detail =
             "This problem has no `input.predictors`, so there is nothing to say of coming periods.";

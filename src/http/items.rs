@@ -22,7 +22,7 @@ use crate::scheduler::Catalog;
 use crate::service::{Edited, Subject};
 use crate::store::Keep;
 
-#[derive(Clone, Serialize, ToSchema)]
+#[derive(Serialize, ToSchema)]
 #[schema(examples(json!({"accepted": 900, "skipped": 0, "items": 900, "observations": 81000, "revision": 12, "ignored_columns": []})))]
 pub struct CatalogReceipt {
     /// The rows that this request added, without a log's zeros; or the items that it changed.

@@ -96,21 +96,6 @@ pub async fn append_observations(
     drop(body);
 
     let Upload { batch, ignored_columns, reading: read } = upload;
-    if is_dry_run {
-        let (Appended { accepted, skipped, basis, .. }, preview) =
-            rehearse(&app, &problem, batch).await?;
-        let (observations, dry_run) = (basis.observations, Some(preview));
-        return Ok(Json(Receipt {
-            accepted,
-            observations,
-            skipped,
-            ignored_columns,
-            state_accepted: None,
-            coming: None,
-            read,
-            dry_run,
-        }));
-    }
     let receipt = move |appended: &Appended| Receipt {
         accepted: appended.accepted,
         observations: appended.basis.observations,
@@ -121,6 +106,10 @@ pub async fn append_observations(
         read,
         dry_run: None,
     };
+    if is_dry_run {
+        let (appended, preview) = rehearse(&app, &problem, batch).await?;
+        return Ok(Json(Receipt { dry_run: Some(preview), ..receipt(&appended) }));
+    }
     let keep = keyed.and_then(|keyed| keyed.keep(receipt.clone()));
     Ok(Json(receipt(&app.append(problem, batch, keep).await?)))
 }

@@ -105,6 +105,16 @@ pub fn options_of(query: &[(String, String)], own: &[&str]) -> ApiResult<(Option
     Ok((options, is_dry_run))
 }
 
+/// The options of a route that neither rehearses nor sums. `what` names its rows.
+pub fn plain_options_of(query: &[(String, String)], what: &str) -> ApiResult<Options> {
+    let (options, is_dry_run) = options_of(query, &[])?;
+    if is_dry_run || options.sum_by.is_some() {
+        let detail = format!("{what} take neither `dry_run` nor `sum_by`.");
+        return Err(ApiError::new(StatusCode::BAD_REQUEST, detail));
+    }
+    Ok(options)
+}
+
 pub fn format_of(headers: &HeaderMap, body: &[u8]) -> ApiResult<Format> {
     let content_type =
         headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();

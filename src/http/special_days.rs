@@ -16,7 +16,7 @@ use super::App;
 use super::error::{ApiError, ApiResult};
 use super::extract::{Document, Name, Named, Params};
 use super::paging::Page;
-use super::reading::{TableOptions, Turn, format_of, options_of};
+use super::reading::{TableOptions, Turn, format_of, plain_options_of};
 use crate::domain;
 use crate::domain::{Checks, FieldError, escape, parse_at, time};
 use crate::ingest::{Format, Reading, special_days};
@@ -90,13 +90,7 @@ pub async fn mark_special_days(
     body: Bytes,
 ) -> ApiResult<Json<Marked>> {
     let (changes, read) = if is_table(&headers, &body) {
-        let (options, is_dry_run) = options_of(&query, &[])?;
-        if is_dry_run || options.sum_by.is_some() {
-            return Err(ApiError::new(
-                StatusCode::BAD_REQUEST,
-                "Special days take neither `dry_run` nor `sum_by`.",
-            ));
-        }
+        let options = plain_options_of(&query, "Special days")?;
         let now = Utc::now().timestamp_millis();
         let (days, reading) =
             Turn::for_body(&body).await.read(|| special_days::read(&body, &options, now))?;

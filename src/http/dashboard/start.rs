@@ -263,9 +263,12 @@ fn notes(reading: &Option<Reading>) -> Markup {
     html! { @for line in reading.as_ref().map(ToString::to_string).unwrap_or_default().lines() { li { (prose(line.trim())) } } }
 }
 
+fn date(row: Option<&Observation>) -> Option<String> {
+    Some(row?.moment()?.shortest())
+}
+
 fn many_items(ItemRows { batches, reading, .. }: &ItemRows) -> Markup {
     let rows = || batches.iter().flat_map(|(_, batch)| batch.rows());
-    let date = |row: Option<&Observation>| Some(row?.moment()?.shortest());
     html! {
         div.notice {
             p {
@@ -280,7 +283,6 @@ fn many_items(ItemRows { batches, reading, .. }: &ItemRows) -> Markup {
 
 fn one_series(spec: &Spec, Upload { batch, reading, .. }: &Upload) -> Markup {
     let (rows, needed) = (batch.rows().count(), spec.rows_needed());
-    let date = |row: Option<&Observation>| Some(row?.moment()?.shortest());
     html! {
         div.notice {
             p {
