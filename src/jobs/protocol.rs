@@ -9,7 +9,7 @@ use crate::stage::JobView;
 use crate::store::Lease;
 
 /// Names one try of one job of one stage.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy)]
 pub struct JobId {
     pub stage_key: i64,
     pub evaluation: u32,
@@ -56,7 +56,6 @@ pub enum Report {
 }
 
 /// What became of a report.
-#[derive(Debug, PartialEq)]
 pub enum Verdict {
     Accepted,
     /// The job has its outcome already, or this try has been counted as failed.

@@ -5,7 +5,7 @@ use std::{
     ops::ControlFlow,
     sync::{
         Arc, Mutex, MutexGuard, OnceLock, PoisonError,
-        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+        atomic::{AtomicUsize, Ordering::Relaxed},
     },
 };
 
@@ -22,7 +22,7 @@ const KEPT: usize = 16;
 pub struct Backtest {
     done: AtomicUsize,
     total: AtomicUsize,
-    is_cancelled: AtomicBool,
+    /// Once it is set, a replay that still runs is cancelled.
     pub outcome: OnceLock<Result<Report, String>>,
 }
 
@@ -33,14 +33,13 @@ impl Backtest {
     }
 
     pub fn cancel(&self) {
-        self.is_cancelled.store(true, Relaxed);
         self.outcome.get_or_init(|| Err(BacktestError::Cancelled.to_string()));
     }
 
     fn step(&self, done: usize, total: usize) -> ControlFlow<()> {
         self.done.fetch_max(done, Relaxed);
         self.total.store(total, Relaxed);
-        if self.is_cancelled.load(Relaxed) {
+        if self.outcome.get().is_some() {
             ControlFlow::Break(())
         } else {
             ControlFlow::Continue(())

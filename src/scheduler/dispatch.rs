@@ -163,10 +163,10 @@ impl Dispatch {
         expiry.into_iter().chain(left).min().unwrap_or(Duration::MAX)
     }
 
+    /// Without the workers, which a status counts when it is asked for.
     pub fn progress(&self) -> Progress {
         Progress {
             jobs_out: self.ledger.out(),
-            workers: self.registry.count(self.simulator()),
             last_error: self.ledger.last_error.clone(),
             ..self.run.progress()
         }

@@ -59,7 +59,7 @@ impl Scheduler {
         self.catch_up(id, engine, &state.basis).await
     }
 
-    /// Gives an engine the state and the special days of `basis`, and those of its rows that it lacks and would use.
+    /// Gives an engine the state, the special days and the coming predictors of `basis`, and those of its rows that it lacks and would use.
     async fn catch_up(
         &self,
         id: ProblemId,

@@ -85,7 +85,8 @@ pub struct Service {
     scheduler: Arc<Scheduler>,
     by_name: RwLock<Problems>,
     catalogs: RwLock<BTreeMap<String, Arc<Catalog>>>,
-    /// Held while a problem is created, changed or deleted, so that memory and the database agree on the order.
+    /// Held while a problem is created, changed or deleted, or a catalog created or deleted, so that memory and the
+    /// database agree on the order.
     editing: Mutex<()>,
     stopping: watch::Sender<bool>,
     /// The places of the requests that are held open.
@@ -94,7 +95,7 @@ pub struct Service {
 }
 
 impl Service {
-    /// Opens the database and resumes every problem that has undecided inputs.
+    /// Opens the database and resumes every problem and catalog that has undecided inputs.
     pub async fn open(path: &Path, settings: Settings) -> Result<Arc<Self>> {
         let store = Store::open(path).await?;
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
