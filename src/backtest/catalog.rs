@@ -39,7 +39,6 @@ impl Replayed<'_> {
         let ahead = (past.len() as u64..).zip(later).take(self.spec.input.reach.periods);
         let mut item = Item { terms: self.item.terms.clone(), rows: past.to_vec() };
         (item.terms.coming, item.terms.state) = (ahead.map(coming).collect(), None);
-        item.terms.observations = past.len() as u64;
         item
     }
 }

@@ -22,7 +22,7 @@ pub struct Terms {
     pub coming: Vec<Coming>,
     /// Whether its rows come from a log of sales, so that a period without a line is 0.
     pub is_summed: bool,
-    /// How many rows it has.
+    /// How many rows it had when it was stored, for a list that does not read them.
     pub observations: u64,
 }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json, value::RawValue};
 use utoipa::ToSchema;
 
-use super::item::Terms;
+use super::item::Item;
 use super::limit::Limit;
 use crate::math::digits::{tidy, to_digits};
 use crate::simulate::replenishment::{Stock, StockOutlook};
@@ -113,36 +113,34 @@ impl Order {
         Ok(Self { line: serde_json::from_str(answer.get())?, answer })
     }
 
-    fn of(mut answer: Value, terms: &Terms) -> Result<Self, serde_json::Error> {
-        answer["observations"] = terms.observations.into();
-        if let Some(state) = &terms.state {
+    fn of(mut answer: Value, item: &Item) -> Result<Self, serde_json::Error> {
+        answer["observations"] = item.rows.len().into();
+        if let Some(state) = &item.terms.state {
             answer["state"] = state.fields.clone().into();
         }
         Self::read(serde_json::value::to_raw_value(&answer)?)
     }
 
-    pub(super) fn undecided(terms: &Terms, reason: String) -> Result<Self, serde_json::Error> {
-        let (item, group) = (terms.name.clone(), terms.group.clone());
+    pub(super) fn undecided(item: &Item, reason: String) -> Result<Self, serde_json::Error> {
         let line = Line {
-            item,
-            group,
+            item: item.terms.name.clone(),
+            group: item.terms.group.clone(),
             reason: Some(reason),
             attention: vec![Attention::Undecided],
             ..Line::default()
         };
-        Self::of(json!(line), terms)
+        Self::of(json!(line), item)
     }
 
     pub(super) fn decided(
-        terms: &Terms,
+        item: &Item,
         decision: &Decision,
         change: Option<String>,
         wanted: Option<f64>,
     ) -> Result<Self, serde_json::Error> {
-        let (item, group) = (terms.name.clone(), terms.group.clone());
         let mut line = Line {
-            item,
-            group,
+            item: item.terms.name.clone(),
+            group: item.terms.group.clone(),
             decision: Some(decision.decision.clone()),
             change,
             wanted,
@@ -153,7 +151,8 @@ impl Order {
             regime.probability * regime.parameters.values().map(|own| own.mean).sum::<f64>()
         };
         line.forecast = Some(to_digits(decision.regimes.iter().map(mean).sum(), 4));
-        line.value = quantity.zip(terms.unit_price).map(|(amount, price)| tidy(amount * price));
+        line.value =
+            quantity.zip(item.terms.unit_price).map(|(amount, price)| tidy(amount * price));
         let is_overstocked = |stock: &StockOutlook| {
             let is_far =
                 stock.next_order_in.is_none_or(|periods| periods > 2 * stock.next_arrival_in);
@@ -180,7 +179,7 @@ impl Order {
                     .filter(|(name, _)| !["timing", "decision"].contains(&name.as_str())),
             );
         }
-        Self::of(answer, terms)
+        Self::of(answer, item)
     }
 
     /// What is kept of it once a later round has decided.

@@ -183,10 +183,10 @@ impl Round {
                 is_unpriced
                     .then(|| "it has no `unit_price`, so it is left out of the budget".to_owned()),
             );
-            Order::decided(&item.terms, &decision, change, wanted)
+            Order::decided(item, &decision, change, wanted)
                 .map_err(|_| "an estimate overflowed; rescale its data or its costs".to_owned())
         });
-        order.or_else(|reason| Order::undecided(&item.terms, reason))
+        order.or_else(|reason| Order::undecided(item, reason))
     }
 
     /// In the items' order, with warnings that hold for all. `done` is told how many items have been decided.

@@ -157,7 +157,6 @@ impl Source {
                 Ok((merge::terms(&mut all, table.changes, &spec, now)?, table.reading))
             })?;
         }
-        all.iter_mut().for_each(|item| item.terms.observations = item.rows.len() as u64);
         Ok(Self::Catalog(spec, all))
     }
 }
