@@ -23,6 +23,17 @@ impl LineChart {
     pub const WIDTH: f64 = 560.0;
     pub const HEIGHT: f64 = 320.0;
 
+    /// Every value that the y axis must hold.
+    pub(super) fn heights(&self) -> impl Iterator<Item = f64> {
+        let edges =
+            self.lines.iter().flat_map(|line| &line.band).flat_map(|(low, high)| [*low, *high]);
+        self.points().map(|point| point.1).chain(edges)
+    }
+
+    pub(super) fn points(&self) -> impl Iterator<Item = &(f64, f64)> {
+        self.lines.iter().flat_map(|line| &line.points)
+    }
+
     pub fn render(&self) -> Markup {
         self.render_at(Self::WIDTH, &|tick| format_number(tick, 6))
     }
@@ -30,11 +41,8 @@ impl LineChart {
     /// At another width, with the caller's text for each tick of the x axis.
     pub fn render_at(&self, width: f64, x_tick: &dyn Fn(f64) -> String) -> Markup {
         let (left, right, top, bottom) = (76.0, width - 132.0, 34.0, Self::HEIGHT - 46.0);
-        let points = || self.lines.iter().flat_map(|line| &line.points);
-        let edges =
-            self.lines.iter().flat_map(|line| &line.band).flat_map(|(low, high)| [*low, *high]);
-        let x = Scale::covering(points().map(|point| point.0), (left, right));
-        let y = Scale::covering(points().map(|point| point.1).chain(edges), (bottom, top));
+        let x = Scale::covering(self.points().map(|point| point.0), (left, right));
+        let y = Scale::covering(self.heights(), (bottom, top));
         let path = |points: &mut dyn Iterator<Item = (f64, f64)>| {
             points
                 .map(|(a, b)| format!("{},{}", x.place(a), y.place(b)))

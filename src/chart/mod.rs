@@ -1,4 +1,4 @@
-//! Charts as SVG: `lines` for files, which need no style sheet or script, and `plot` for the dashboard.
+//! Charts as SVG: `lines` for files, which need no style sheet or script, and `plot` for the dashboard. `table` is text.
 
 mod axis;
 mod lines;
@@ -17,7 +17,7 @@ const PALETTE: [&str; 9] = [
     "#aaaaaa",
 ];
 
-pub fn color(index: usize) -> &'static str {
+fn color(index: usize) -> &'static str {
     PALETTE[index % PALETTE.len()]
 }
 

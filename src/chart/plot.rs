@@ -150,16 +150,7 @@ fn stretched(shape: Markup) -> Markup {
 impl LineChart {
     /// As a figure of the dashboard. The lines must share their x values.
     pub fn figure(&self, x_tick: &dyn Fn(f64) -> String) -> Markup {
-        let points = || self.lines.iter().flat_map(|line| &line.points);
-        let edges = self
-            .lines
-            .iter()
-            .flat_map(|line| &line.band)
-            .flat_map(|&edges| <[f64; 2]>::from(edges));
-        let plot = Plot::covering(
-            points().map(|point| point.0),
-            points().map(|point| point.1).chain(edges),
-        );
+        let plot = Plot::covering(self.points().map(|point| point.0), self.heights());
         let count = self.lines.first().map_or(0, |line| line.points.len());
         let shown = || (0..count).step_by(count.div_ceil(MOST_POINTS).max(1));
         let band = |line: &Line| -> Vec<_> {
