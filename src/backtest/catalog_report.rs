@@ -149,7 +149,7 @@ impl CatalogReport {
                 SHOWN.min(all.len())..all.len().saturating_sub(SHOWN).max(SHOWN.min(all.len())),
             );
             rows.extend(all.into_iter().map(|(name, [ours, theirs])| {
-                let [ours, theirs, saved] = [ours, theirs, theirs - ours];
+                let saved = theirs - ours;
                 let verdict = if saved == 0.0 {
                     "level"
                 } else if saved > 0.0 {

@@ -14,7 +14,7 @@ const OTHER_PERIODS: usize = 13;
 const TRIED_ON: usize = 365;
 
 /// Orders up to `base + k·spread + lot` when the position is under `base + k·spread`.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Levels {
     base: f64,
     spread: f64,

@@ -19,7 +19,7 @@ const CHECKPOINT_VERSION: u32 = 10;
 /// The share of the recent past that must be hidden. Less says little against the decisions that were made.
 const WORTH_EXPLORING: f64 = 0.1;
 
-/// The purposes of a stage's random streams, as the last part of their seeds.
+/// The purposes of a stage's random streams, as a part of their seeds.
 pub(super) enum Purpose {
     Inference,
     Search,

@@ -46,11 +46,13 @@ const FOUR_REGIMES: [f64; 16] =
     [0.7, 0.1, 0.1, 0.1, 0.1, 0.7, 0.1, 0.1, 0.1, 0.1, 0.7, 0.1, 0.05, 0.05, 0.1, 0.8];
 
 pub(super) fn cases(study: StudyName, data: Option<&Path>) -> Result<Vec<Box<dyn Case>>, String> {
+    let bull_and_bear =
+        || on_recorded_regimes(inventory_2(1.0), "regimes_bull_bear.csv", &[1.0, 2.0], data);
     Ok(match study {
         StudyName::Synthetic => boxed([quadratic_exponential(), quadratic_normal()]),
         StudyName::Inventory => boxed([inventory_2(1.0), inventory_4()]),
         StudyName::InventoryReal => boxed([
-            on_recorded_regimes(inventory_2(1.0), "regimes_bull_bear.csv", &[1.0, 2.0], data)?,
+            bull_and_bear()?,
             on_recorded_regimes(
                 inventory_4(),
                 "regimes_four_weathers.csv",
@@ -70,16 +72,7 @@ pub(super) fn cases(study: StudyName, data: Option<&Path>) -> Result<Vec<Box<dyn
             boxed([SwitchingCase { methods, history: 100, stages: 25, ..inventory_2(1.0) }])
         }
         StudyName::UnknownRegimes => {
-            let recorded = data
-                .map(|_| {
-                    on_recorded_regimes(
-                        inventory_2(1.0),
-                        "regimes_bull_bear.csv",
-                        &[1.0, 2.0],
-                        data,
-                    )
-                })
-                .transpose()?;
+            let recorded = data.map(|_| bull_and_bear()).transpose()?;
             boxed([inventory_2(1.0), inventory_4()].into_iter().chain(recorded).map(|case| {
                 SwitchingCase { methods: vec!["ours", "auto-regimes", "nobso"], ..case }
             }))

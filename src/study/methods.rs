@@ -139,12 +139,7 @@ pub fn parse_spec(document: &Value) -> Result<Spec, String> {
 
 pub fn observations(rows: &[Vec<f64>]) -> Vec<Observation> {
     rows.iter()
-        .map(|row| Observation {
-            predictors: Vec::new(),
-            at: None,
-            offset: None,
-            cells: row.iter().copied().map(Cell::of).collect(),
-        })
+        .map(|row| Observation::new(None, row.iter().copied().map(Cell::of).collect()))
         .collect()
 }
 

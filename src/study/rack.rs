@@ -70,17 +70,11 @@ fn observe_day(
                 level = if kind == 0 { level + 1 } else { level - 1 };
             }
         }
-        Observation {
-            predictors: Vec::new(),
-            at: None,
-            offset: None,
-            cells: (0..2)
-                .map(|kind| Cell {
-                    exposure: f64::max(1.0 - blind[kind], 0.0),
-                    ..Cell::of(counts[kind])
-                })
-                .collect(),
-        }
+        let cell = |kind: usize| Cell {
+            exposure: f64::max(1.0 - blind[kind], 0.0),
+            ..Cell::of(counts[kind])
+        };
+        Observation::new(None, (0..2).map(cell).collect())
     };
     (0..bins).map(observe_bin).collect()
 }

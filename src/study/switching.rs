@@ -14,7 +14,6 @@ use crate::forecast::{Distribution, Inputs, stationary};
 use crate::math::random::{Rng, categorical, stream};
 use crate::math::stats::normalize;
 
-#[derive(Clone)]
 pub struct SwitchingCase {
     pub name: String,
     pub methods: Vec<&'static str>,
