@@ -1,17 +1,12 @@
 """Newsvendor orders on the real panels, each as one catalog, beside LightGBM over all items."""
 
 import argparse
-import json
-import os
-import subprocess
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from panels import RECORDED, UNDERAGE, load_rivals
+from panels import RECORDED, UNDERAGE, backtest, load_rivals, spec
 
 
 def long_table(panel: Any) -> pd.DataFrame:
@@ -26,35 +21,10 @@ def long_table(panel: Any) -> pd.DataFrame:
     return table[is_live.stack(future_stack=True)].rename_axis(["date", "item"]).reset_index()
 
 
-def spec(panel: Any, level: float) -> dict[str, Any]:
-    return {
-        "input": {"series": ["sales"], "predictors": list(panel.predictors)},
-        "simulator": {"kind": "newsvendor", "underage_cost": UNDERAGE[level], "overage_cost": 1},
-    }
-
-
 def orders(panel: Any, level: float) -> dict[str, list[float]]:
     table = long_table(panel)
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "spec.json").write_text(json.dumps(spec(panel, level)))
-        table.to_csv(Path(folder, "data.csv"), index=False)
-        start = table.date[table.date < panel.sales.index[-panel.scored]].nunique()
-        options = [
-            f"--start={start}",
-            "--baselines=none",
-            "--json",
-            *(f"--item={own}" for own in panel.items),
-        ]
-        command = [
-            os.path.abspath(os.environ["REGIMEN_BINARY"]),
-            "backtest",
-            "spec.json",
-            "data.csv",
-            *options,
-        ]
-        report = json.loads(
-            subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout
-        )
+    start = table.date[table.date < panel.sales.index[-panel.scored]].nunique()
+    report = backtest(spec(panel, level), table, start, *(f"--item={own}" for own in panel.items))
     days = panel.sales.index[-panel.scored :].strftime("%F")
     found = {
         item["item"]: {period["at"]: period["decision"]["quantity"] for period in item["periods"]}

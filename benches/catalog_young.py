@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from catalog_panels import long_table, spec
-from panels import RECORDED, load_rivals
+from catalog_panels import long_table
+from panels import RECORDED, load_rivals, spec
 from service import Service, running_service
 
 PERIODS, LEVEL = 4, 0.9

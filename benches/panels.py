@@ -33,25 +33,30 @@ RECORDED = {
 UNDERAGE = {0.9: 9, 0.5: 1}
 
 
+def spec(panel: Any, level: float) -> dict[str, Any]:
+    return {
+        "input": {"series": ["sales"], "predictors": list(panel.predictors)},
+        "simulator": {"kind": "newsvendor", "underage_cost": UNDERAGE[level], "overage_cost": 1},
+    }
+
+
+def backtest(document: dict[str, Any], table: Any, start: int, *options: str) -> Any:
+    """The report on a frame's columns, with no baselines."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder, "spec.json"), Path(folder, "data.csv")]
+        files[0].write_text(json.dumps(document))
+        table.to_csv(files[1], index=False)
+        flags = [f"--start={start}", "--baselines=none", "--json", *options]
+        command = [os.environ["REGIMEN_BINARY"], "backtest", *map(str, files), *flags]
+        return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+
+
 def replay(panel: Any, level: float, item: str) -> Any:
     """The backtest's report."""
     table = panel.sales[item].to_frame("sales")
     table = table.assign(**{name: values[item] for name, values in panel.predictors.items()})
-    table = table[table.sales.first_valid_index() :]
-    spec = {
-        "input": {"series": ["sales"], "predictors": list(panel.predictors)},
-        "simulator": {"kind": "newsvendor", "underage_cost": UNDERAGE[level], "overage_cost": 1},
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "spec.json").write_text(json.dumps(spec))
-        table.to_csv(Path(folder, "data.csv"), index_label="date")
-        start = str(len(table) - panel.scored)
-        arguments = ["spec.json", "data.csv", "--start", start, "--baselines", "none", "--json"]
-        binary = Path(os.environ["REGIMEN_BINARY"]).resolve()
-        done = subprocess.run(
-            [binary, "backtest", *arguments], cwd=folder, capture_output=True, check=True
-        )
-    return json.loads(done.stdout)
+    table = table[table.sales.first_valid_index() :].reset_index(names="date")
+    return backtest(spec(panel, level), table, len(table) - panel.scored)
 
 
 def orders(panel: Any, report: Any) -> list[float]:

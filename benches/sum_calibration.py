@@ -3,14 +3,11 @@
 The paths are those that an external simulator is handed. REGIMEN_PANELS is as for `panels.py`.
 """
 
-import importlib
-import os
-import sys
 from typing import Any
 
 import numpy as np
 
-from panels import RECORDED
+from panels import RECORDED, load_rivals
 from service import Service, running_service
 
 HORIZON, ORIGINS, LEVELS = 4, 220, np.array([0.1, 0.9])
@@ -38,9 +35,7 @@ def exceeded(service: Service, past: Any, actual: float) -> Any:
 
 
 def main() -> None:
-    sys.path.insert(0, os.environ["REGIMEN_PANELS"])
-    sys.dont_write_bytecode = True
-    rivals, rng, shares = importlib.import_module("rivals"), np.random.default_rng(0), []
+    rivals, rng, shares = load_rivals(), np.random.default_rng(0), []
     with running_service() as service:
         for name in RECORDED:
             panel = rivals.shared(name)
