@@ -3,11 +3,31 @@
 //! The loops are plain, branch-free Rust that the compiler vectorises. They fix their own order of
 //! summation and use no fused multiply-add, so every processor gives the same bits.
 
+use super::order::larger;
+
 /// Runs a loop with the widest vectors that this processor has. Mark the closure `#[inline(always)]`,
 /// or it is compiled for the baseline processor.
 #[inline]
 pub fn vectorized<T>(body: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(body)
+}
+
+pub const LANES: usize = 4;
+/// As many numbers as one vector holds.
+pub type Lanes = [f64; LANES];
+
+#[inline(always)]
+pub fn lanes(of: impl Fn(usize) -> f64) -> Lanes {
+    [of(0), of(1), of(2), of(3)]
+}
+
+/// Up to [`LANES`] values, and then zeros.
+#[inline(always)]
+pub fn padded(values: &[f64]) -> Lanes {
+    match values.first_chunk() {
+        Some(full) => *full,
+        None => lanes(|at| values.get(at).copied().unwrap_or(0.0)),
+    }
 }
 
 /// eˣ for x ≤ 0, to a relative 1e-15, in a form that vectorises. It never falls below e⁻³⁰⁰, so
@@ -36,22 +56,37 @@ pub fn exp_nonpositive(x: f64) -> f64 {
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     // Enough independent sums to hide the latency of an addition.
-    const LANES: usize = 16;
+    const SUMS: usize = 16;
     let length = a.len().min(b.len());
     let ((a_blocks, a_rest), (b_blocks, b_rest)) =
-        (a[..length].as_chunks::<LANES>(), b[..length].as_chunks::<LANES>());
+        (a[..length].as_chunks::<SUMS>(), b[..length].as_chunks::<SUMS>());
     vectorized(
         #[inline(always)]
         || {
-            let mut sums = [0.0; LANES];
+            let mut sums = [0.0; SUMS];
             for (a, b) in a_blocks.iter().zip(b_blocks) {
-                for lane in 0..LANES {
+                for lane in 0..SUMS {
                     sums[lane] += a[lane] * b[lane];
                 }
             }
             let quarter = |at: usize| (sums[at] + sums[at + 4]) + (sums[at + 8] + sums[at + 12]);
             let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
             (quarter(0) + quarter(1)) + (quarter(2) + quarter(3)) + rest
+        },
+    )
+}
+
+/// Of values that are at least 0.
+pub fn largest(values: &[f64]) -> f64 {
+    let (blocks, rest) = values.as_chunks::<16>();
+    vectorized(
+        #[inline(always)]
+        || {
+            let mut most = [0.0; 16];
+            for block in blocks {
+                most.iter_mut().zip(block).for_each(|(most, value)| *most = larger(*value, *most));
+            }
+            most.iter().chain(rest).fold(0.0, |most, value| larger(*value, most))
         },
     )
 }
@@ -110,6 +145,7 @@ mod tests {
         fn vector_loops_equal_their_scalar_twins(pairs in prop::collection::vec((-9.0..9.0, -9.0..9.0), 0..70)) {
             let (a, b): (Vec<f64>, Vec<f64>) = pairs.iter().copied().unzip();
             prop_assert!((dot(&a, &b) - pairs.iter().map(|(a, b)| a * b).sum::<f64>()).abs() < 1e-10);
+            prop_assert_eq!(largest(&a), a.iter().copied().fold(0.0, f64::max));
             let mut result = a.clone();
             add_scaled(&mut result, 3.0, &b);
             multiply(&mut result, &b);

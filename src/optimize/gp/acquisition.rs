@@ -6,14 +6,15 @@
 use super::pool::Pool;
 use super::recipe::Acquisition;
 use crate::math::normal::{ln_cdf, ln_expected_gain};
-use crate::math::order::sort_by_number;
-use crate::math::simd::{exp_nonpositive, vectorized};
+use crate::math::order::{larger, smaller, sort_by_number};
+use crate::math::simd::{exp_nonpositive, largest, vectorized};
 use crate::math::stats::{Interval, argmin};
 
 /// A decision counts as usable above this log of its chance of success, which is over a third.
 const LN_USABLE: f64 = -1.0;
 /// How many candidates get their exact knowledge gradient. The rough one ranks them well enough for the best to be there.
 const SHORTLIST: usize = 16;
+const RIVALS_AT_ONCE: usize = 8;
 
 /// One output over the pool, in units of its process.
 #[derive(Clone)]
@@ -51,28 +52,72 @@ impl PoolPosterior {
         self.covariances(decision)[candidate] / self.spread(candidate)
     }
 
-    /// For each candidate, about the most that a call is expected to gain by one of the `rivals` overtaking the
-    /// `best`: Δb·E[(Z − z)⁺] with z = Δa/Δb. Up to z = 4, exp(−1.25·z − 0.37·z²) follows that expectation to 12%.
-    fn rough_gains(&self, best: usize, rivals: &[usize]) -> Vec<f64> {
+    /// The candidates that promise most by one of the `rivals` overtaking the `best`, if each counts with its chance.
+    fn shortlist(&self, best: usize, rivals: &[usize], chances: &[f64]) -> Vec<usize> {
         let scales: Vec<f64> =
             (0..self.noises.len()).map(|candidate| self.spread(candidate).recip()).collect();
-        let mut gains = vec![0.0_f64; scales.len()];
-        for &rival in rivals {
-            let lead = (self.mean(rival) - self.mean(best)).abs();
+        let lead = |rival: usize| (self.mean(rival) - self.mean(best)).abs();
+        let shifts = |rival: usize| {
             let pairs = self.covariances(rival).iter().zip(self.covariances(best));
+            pairs.zip(&scales).map(|((own, bests), scale)| (own - bests).abs() * scale)
+        };
+        let mut row = vec![0.0; scales.len()];
+        let ceiling = |&rival: &usize| {
             vectorized(
                 #[inline(always)]
-                || {
-                    for ((gain, scale), (own, bests)) in gains.iter_mut().zip(&scales).zip(pairs) {
-                        let shift = (own - bests).abs() * scale;
-                        let z = (lead / (shift + 1e-300)).min(40.0);
-                        *gain = gain.max(shift * exp_nonpositive(-z * (1.25 + 0.37 * z)));
-                    }
-                },
+                || row.iter_mut().zip(shifts(rival)).for_each(|(entry, shift)| *entry = shift),
             );
+            (rough_gain(lead(rival), largest(&row)), rival)
+        };
+        let mut ceilings: Vec<(f64, usize)> = rivals.iter().map(ceiling).collect();
+        sort_by_number(&mut ceilings, |(ceiling, _)| -ceiling);
+
+        // Most rivals cannot lift any candidate onto the list, and are passed over.
+        let (mut gains, mut threshold) = (vec![0.0; scales.len()], 0.0);
+        for some in ceilings.chunks(RIVALS_AT_ONCE) {
+            if some[0].0 < threshold {
+                break;
+            }
+            for &(_, rival) in some {
+                let lead = lead(rival);
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        for ((gain, chance), shift) in
+                            gains.iter_mut().zip(chances).zip(shifts(rival))
+                        {
+                            *gain = larger(chance * rough_gain(lead, shift), *gain);
+                        }
+                    },
+                );
+            }
+            row.copy_from_slice(&gains);
+            threshold = *row
+                .select_nth_unstable_by(gains.len().saturating_sub(SHORTLIST), f64::total_cmp)
+                .1;
         }
-        gains
+        let mut list: Vec<usize> =
+            (0..gains.len()).filter(|own| gains[*own] >= threshold).collect();
+        sort_by_number(&mut list, |&own| -gains[own]);
+        list.truncate(SHORTLIST);
+        list
     }
+
+    fn ln_knowledge_gradient(&self, candidate: usize, decisions: &[usize]) -> f64 {
+        let spread = self.spread(candidate);
+        let line = |&decision: &usize| Line {
+            intercept: self.mean(decision),
+            slope: self.covariances(decision)[candidate] / spread,
+        };
+        ln_knowledge_gradient(decisions.iter().map(line).collect())
+    }
+}
+
+/// About Δb·E[(Z − z)⁺] with z = Δa/Δb, up to a factor. Up to z = 4, exp(−1.25·z − 0.37·z²) follows that expectation to 12%.
+#[inline(always)]
+fn rough_gain(lead: f64, shift: f64) -> f64 {
+    let z = smaller(lead / (shift + 1e-300), 40.0);
+    shift * exp_nonpositive(-z * (1.25 + 0.37 * z))
 }
 
 pub struct Candidates<'a> {
@@ -115,15 +160,7 @@ impl<'a> Candidates<'a> {
                     (prior - explained[decision]).max(0.0).sqrt(),
                 ),
                 (Some(_), None) if acquisition == Acquisition::KnowledgeGradient => {
-                    ln_knowledge_gradient(
-                        usable
-                            .iter()
-                            .map(|&other| Line {
-                                intercept: self.loss.mean(other),
-                                slope: self.loss.shift(other, candidate),
-                            })
-                            .collect(),
-                    )
+                    self.loss.ln_knowledge_gradient(candidate, &usable)
                 }
                 (Some(best), None) if acquisition == Acquisition::Paired => {
                     let over_best = |rival: usize| {
@@ -158,15 +195,14 @@ impl<'a> Candidates<'a> {
                 + self.ln_chances[decision]
                 + self.constraints.iter().map(ln_feasible).sum::<f64>()
         };
-        let mut contenders: Vec<usize> = (0..pool.candidates.len()).collect();
-        if let (Acquisition::KnowledgeGradient, Some(best)) = (acquisition, self.incumbent) {
-            let mut gains = self.loss.rough_gains(best, &usable);
-            for (gain, candidate) in gains.iter_mut().zip(&pool.candidates) {
-                *gain = gain.ln() + self.ln_chances[candidate.x];
+        let contenders = match (acquisition, self.incumbent) {
+            (Acquisition::KnowledgeGradient, Some(best)) => {
+                let chances: Vec<f64> = self.ln_chances.iter().map(|own| own.exp()).collect();
+                let chances: Vec<f64> = pool.candidates.iter().map(|own| chances[own.x]).collect();
+                self.loss.shortlist(best, &usable, &chances)
             }
-            sort_by_number(&mut contenders, |&index| -gains[index]);
-            contenders.truncate(SHORTLIST);
-        }
+            _ => (0..pool.candidates.len()).collect(),
+        };
         contenders[argmin(contenders.iter().map(|&candidate| -worth(candidate)))]
     }
 }
@@ -184,11 +220,28 @@ struct Piece {
     from: f64,
 }
 
+/// Saves most of a sort. A line is never the lowest if it lies above the crossing of the one that is lowest at 0 with the
+/// steepest on its side.
+fn drop_dominated(lines: &mut Vec<Line>) {
+    let least = |of: fn(&Line) -> f64| lines.get(argmin(lines.iter().map(of))).copied();
+    let (Some(middle), Some(falling), Some(rising)) =
+        (least(|line| line.intercept), least(|line| line.slope), least(|line| -line.slope))
+    else {
+        return;
+    };
+    lines.retain(|line| {
+        let steepest = if line.slope < middle.slope { falling } else { rising };
+        (line.intercept - middle.intercept) * (steepest.slope - middle.slope).abs()
+            <= (steepest.intercept - middle.intercept) * (line.slope - middle.slope).abs()
+    });
+}
+
 /// ln(minᵢ aᵢ − E[minᵢ(aᵢ + bᵢ·Z)]) for lines (aᵢ, bᵢ), after Frazier, Powell and Dayanik (2009).
 ///
 /// The lower envelope of the lines is concave, and each of its kinks, at z with a change of slope Δb, adds
 /// Δb·E[(Z − |z|)⁺].
 pub fn ln_knowledge_gradient(mut lines: Vec<Line>) -> f64 {
+    drop_dominated(&mut lines);
     lines.sort_unstable_by(|a, b| {
         b.slope.total_cmp(&a.slope).then(a.intercept.total_cmp(&b.intercept))
     });

@@ -4,10 +4,12 @@
 //! directions, which needs no length scale and grows with the distance. The sum t of all variables has terms of its own, since one
 //! resource can often stand in for another. Other inputs, an earlier stage and a block's random numbers each add a level and a slope.
 
-use crate::math::simd::{dot, vectorized};
+use crate::math::order::{larger, smaller};
+use crate::math::simd::{LANES, Lanes, dot, lanes, padded, vectorized};
 
 /// A value for each term.
 pub type Terms = [f64; COUNT];
+pub type TermLanes = [Lanes; COUNT];
 
 pub const COUNT: usize = 21;
 pub const SLOPES: usize = 0;
@@ -56,8 +58,9 @@ pub struct Site {
 /// The covariance of a curve whose second derivative is white noise, and whose value and slope are 0 at 0.
 #[inline(always)]
 fn spline(a: f64, b: f64) -> f64 {
-    let (near, far) = if a.abs() < b.abs() { (a.abs(), b.abs()) } else { (b.abs(), a.abs()) };
-    if a * b > 0.0 { near * near * (3.0 * far - near) } else { 0.0 }
+    let (near, far) = (smaller(a.abs(), b.abs()), larger(a.abs(), b.abs()));
+    let value = near * near * (3.0 * far - near);
+    if a * b > 0.0 { value } else { 0.0 }
 }
 
 /// Its derivative in `a`.
@@ -66,33 +69,9 @@ fn spline_slope(a: f64, b: f64) -> f64 {
     1.5 * ((a - b) * (a - b).abs() - a * a.abs() + b * (2.0 * a.abs() + b.abs()))
 }
 
-/// The sums over the axes of u·v, of u²·v² and of their splines.
-fn overlap(u: &[f64], v: &[f64]) -> [f64; 3] {
-    vectorized(
-        #[inline(always)]
-        || {
-            let mut sums = [[0.0; LANES]; 3];
-            for (u, v) in u.as_chunks::<LANES>().0.iter().zip(v.as_chunks::<LANES>().0) {
-                for lane in 0..LANES {
-                    let product = u[lane] * v[lane];
-                    sums[0][lane] += product;
-                    sums[1][lane] += product * product;
-                    sums[2][lane] += spline(u[lane], v[lane]);
-                }
-            }
-            let total = |lanes: [f64; LANES]| (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
-            [total(sums[0]), total(sums[1]), total(sums[2])]
-        },
-    )
-}
-
-/// A site's coordinates are padded with zeros to a multiple of this.
-const LANES: usize = 4;
-
 impl Site {
-    pub fn new(mut u: Vec<f64>) -> Self {
+    pub fn new(u: Vec<f64>) -> Self {
         let (square, total) = (dot(&u, &u), u.iter().sum::<f64>() / (u.len() as f64).sqrt());
-        u.resize(u.len().next_multiple_of(LANES), 0.0);
         Self {
             skew: SKEW * u.iter().map(|u| u * u.abs()).sum::<f64>(),
             u,
@@ -108,74 +87,204 @@ impl Site {
         self.u.iter().zip(&other.u).map(|(u, v)| (u - v) * (u - v)).sum()
     }
 
-    fn distance(&self, other: &Self, product: f64) -> f64 {
-        (self.square + other.square - 2.0 * product).max(0.0).sqrt()
-    }
-
     /// All terms but a call's own errors. `inputs` is the covariance of the two calls' inputs.
     pub fn terms(&self, other: &Self, inputs: f64) -> Terms {
-        let ([product, squares, axis_splines], mut terms) =
-            (overlap(&self.u, &other.u), [0.0; COUNT]);
-        let (distance, lengths) = (self.distance(other, product), self.length + other.length);
-        let (totals, age) = (self.total * other.total, self.age.min(other.age));
-        let cubes = distance.powi(3) - self.length.powi(3) - other.length.powi(3);
-        terms[SLOPES] = product;
-        terms[BOWL] = self.square * other.square + self.skew * other.skew;
-        terms[SQUARES] = squares;
-        terms[PRODUCTS] = product * product;
-        terms[AXIS_SPLINES] = axis_splines;
-        terms[SPLINE] = cubes + 3.0 * product * lengths;
-        terms[TOTAL_SLOPE] = totals;
-        terms[TOTAL_SPLINE] = spline(self.total, other.total);
-        terms[INPUTS_LEVEL] = inputs;
-        terms[INPUTS_SLOPES] = inputs * product;
-        terms[INPUTS_TOTAL] = inputs * totals;
-        terms[INPUTS_CURVES] = inputs * axis_splines;
-        terms[AGE_LEVEL] = age;
-        terms[AGE_SLOPES] = age * product;
-        if self.block.is_some() && self.block == other.block {
-            terms[BLOCK_LEVEL] = 1.0;
-            terms[BLOCK_SLOPES] = product;
-            terms[BLOCK_TOTAL] = totals;
-            terms[BLOCK_ROUGHNESS] = lengths - distance;
+        Pack::of(&[other]).terms(self, &[inputs; LANES]).map(|lanes| lanes[0])
+    }
+
+    /// Its block as a number, which without one equals no other.
+    fn block_number(&self) -> f64 {
+        self.block.map_or(f64::NAN, f64::from)
+    }
+}
+
+/// As many sites as are worked on at once, with a lane for each. Spare lanes hold the centre.
+struct Pack {
+    u: Vec<Lanes>,
+    square: Lanes,
+    length: Lanes,
+    total: Lanes,
+    skew: Lanes,
+    block: Lanes,
+    age: Lanes,
+}
+
+impl Pack {
+    fn of(sites: &[&Site]) -> Self {
+        let gather =
+            |of: &dyn Fn(&Site) -> f64| lanes(|at| sites.get(at).map_or(0.0, |own| of(own)));
+        Self {
+            u: (0..sites[0].u.len()).map(|axis| gather(&|site| site.u[axis])).collect(),
+            square: gather(&|site| site.square),
+            length: gather(&|site| site.length),
+            total: gather(&|site| site.total),
+            skew: gather(&|site| site.skew),
+            block: gather(&Site::block_number),
+            age: gather(&|site| site.age),
         }
+    }
+
+    /// Σ uᵢ·vᵢ, and the distance.
+    #[inline(always)]
+    fn products(&self, site: &Site) -> [Lanes; 2] {
+        let mut product = [0.0; LANES];
+        for (u, v) in site.u.iter().zip(&self.u) {
+            product = lanes(|at| product[at] + u * v[at]);
+        }
+        let square = lanes(|at| site.square + self.square[at] - 2.0 * product[at]);
+        [product, lanes(|at| larger(square[at], 0.0).sqrt())]
+    }
+
+    #[inline(always)]
+    fn terms(&self, site: &Site, inputs: &Lanes) -> TermLanes {
+        let ([product, distance], mut terms) = (self.products(site), [[0.0; LANES]; COUNT]);
+        let (mut squares, mut splines) = ([0.0; LANES], [0.0; LANES]);
+        for (u, v) in site.u.iter().zip(&self.u) {
+            squares = lanes(|at| squares[at] + (u * v[at]) * (u * v[at]));
+            splines = lanes(|at| splines[at] + spline(*u, v[at]));
+        }
+        let (lengths, block) = (lanes(|at| site.length + self.length[at]), site.block_number());
+        let totals = lanes(|at| site.total * self.total[at]);
+        let age = lanes(|at| smaller(site.age, self.age[at]));
+        let shared = lanes(|at| if self.block[at] == block { 1.0 } else { 0.0 });
+        let cubes =
+            lanes(|at| distance[at].powi(3) - site.length.powi(3) - self.length[at].powi(3));
+        let times = |a: &Lanes, b: &Lanes| lanes(|at| a[at] * b[at]);
+        terms[SLOPES] = product;
+        terms[BOWL] = lanes(|at| site.square * self.square[at] + site.skew * self.skew[at]);
+        terms[SQUARES] = squares;
+        terms[PRODUCTS] = times(&product, &product);
+        terms[AXIS_SPLINES] = splines;
+        terms[SPLINE] = lanes(|at| cubes[at] + 3.0 * product[at] * lengths[at]);
+        terms[TOTAL_SLOPE] = totals;
+        terms[TOTAL_SPLINE] = lanes(|at| spline(site.total, self.total[at]));
+        terms[INPUTS_LEVEL] = *inputs;
+        terms[INPUTS_SLOPES] = times(inputs, &product);
+        terms[INPUTS_TOTAL] = times(inputs, &totals);
+        terms[INPUTS_CURVES] = times(inputs, &splines);
+        terms[AGE_LEVEL] = age;
+        terms[AGE_SLOPES] = times(&age, &product);
+        terms[BLOCK_LEVEL] = shared;
+        terms[BLOCK_SLOPES] = times(&shared, &product);
+        terms[BLOCK_TOTAL] = times(&shared, &totals);
+        terms[BLOCK_ROUGHNESS] = lanes(|at| shared[at] * (lengths[at] - distance[at]));
         terms
     }
 
-    /// Adds the gradient in u of Σ θ·terms, for an expected output of today.
-    pub fn add_gradient(
+    /// For each axis, adds `factors` times the slope of Σ θ·terms in the site's u.
+    #[inline(always)]
+    fn add_slopes(
         &self,
-        other: &Self,
-        inputs: f64,
+        site: &Site,
         theta: &Terms,
-        factor: f64,
-        gradient: &mut [f64],
+        [inputs, factors]: [&Lanes; 2],
+        slopes: &mut [Lanes],
     ) {
-        let product = dot(&self.u, &other.u);
-        let (distance, lengths) = (self.distance(other, product), self.length + other.length);
-        let bend = distance - self.length + product / self.length.max(1e-150);
-        let of_own = 2.0 * theta[BOWL] * other.square + 3.0 * theta[SPLINE] * bend;
-        let of_other = theta[SLOPES]
-            + inputs * theta[INPUTS_SLOPES]
-            + 2.0 * theta[PRODUCTS] * product
-            + 3.0 * theta[SPLINE] * (lengths - distance);
-        let of_total = (theta[TOTAL_SLOPE] + inputs * theta[INPUTS_TOTAL]) * other.total
-            + theta[TOTAL_SPLINE] * spline_slope(self.total, other.total);
-        let of_total = of_total / (gradient.len() as f64).sqrt();
-        let of_skew = 2.0 * theta[BOWL] * other.skew * SKEW;
-        let (of_squares, of_splines) =
-            (2.0 * theta[SQUARES], theta[AXIS_SPLINES] + inputs * theta[INPUTS_CURVES]);
+        let ([product, distance], root) = (self.products(site), (site.u.len() as f64).sqrt());
+        let of_own = lanes(|at| {
+            let bend = distance[at] - site.length + product[at] / larger(site.length, 1e-150);
+            2.0 * theta[BOWL] * self.square[at] + 3.0 * theta[SPLINE] * bend
+        });
+        let of_other = lanes(|at| {
+            theta[SLOPES]
+                + inputs[at] * theta[INPUTS_SLOPES]
+                + 2.0 * theta[PRODUCTS] * product[at]
+                + 3.0 * theta[SPLINE] * (site.length + self.length[at] - distance[at])
+        });
+        let of_total = lanes(|at| {
+            let line = (theta[TOTAL_SLOPE] + inputs[at] * theta[INPUTS_TOTAL]) * self.total[at];
+            (line + theta[TOTAL_SPLINE] * spline_slope(site.total, self.total[at])) / root
+        });
+        let of_skew = lanes(|at| 2.0 * theta[BOWL] * self.skew[at] * SKEW);
+        let of_splines = lanes(|at| theta[AXIS_SPLINES] + inputs[at] * theta[INPUTS_CURVES]);
+        for ((slope, &u), v) in slopes.iter_mut().zip(&site.u).zip(&self.u) {
+            *slope = lanes(|at| {
+                let curves = 2.0 * theta[SQUARES] * u * v[at] * v[at]
+                    + of_splines[at] * spline_slope(u, v[at])
+                    + of_skew[at] * u.abs();
+                let lines = of_own[at] * u + of_other[at] * v[at] + of_total[at];
+                slope[at] + factors[at] * (lines + curves)
+            });
+        }
+    }
+}
+
+/// Σ θ·terms
+#[inline(always)]
+pub fn weighted(theta: &Terms, terms: &TermLanes) -> Lanes {
+    // Several sums, as one would wait for each addition.
+    let mut sums = [[0.0; LANES]; 3];
+    for (thetas, terms) in theta.as_chunks::<3>().0.iter().zip(terms.as_chunks::<3>().0) {
+        for ((sum, theta), term) in sums.iter_mut().zip(thetas).zip(terms) {
+            *sum = lanes(|at| sum[at] + theta * term[at]);
+        }
+    }
+    lanes(|at| sums[0][at] + sums[1][at] + sums[2][at])
+}
+
+const _: () = assert!(COUNT.is_multiple_of(3));
+
+/// Sites, laid out so that one site is compared with several at once. In each method, `inputs` has the covariance of that site's
+/// inputs with each of theirs, and its length says how many of them count.
+pub struct Sites(Vec<Pack>);
+
+impl Sites {
+    pub fn new(sites: &[&Site]) -> Self {
+        Self(sites.chunks(LANES).map(Pack::of).collect())
+    }
+
+    pub fn is_at(&self, index: usize, site: &Site) -> bool {
+        self.0[index / LANES].u.iter().zip(&site.u).all(|(v, u)| v[index % LANES] == *u)
+    }
+
+    /// Appends all terms but a call's own errors.
+    pub fn push_terms(&self, site: &Site, inputs: &[f64], terms: &mut Vec<TermLanes>) {
         vectorized(
             #[inline(always)]
             || {
-                for ((slope, &u), &v) in gradient.iter_mut().zip(&self.u).zip(&other.u) {
-                    let curves = of_squares * u * v * v
-                        + of_splines * spline_slope(u, v)
-                        + of_skew * u.abs();
-                    *slope += factor * (of_own * u + of_other * v + of_total + curves);
+                for (pack, inputs) in self.0.iter().zip(inputs.chunks(LANES)) {
+                    terms.push(pack.terms(site, &padded(inputs)));
                 }
             },
         );
+    }
+
+    /// `level` + Σ θ·terms
+    pub fn covariances(&self, site: &Site, inputs: &[f64], theta: &Terms, level: f64) -> Vec<f64> {
+        let mut all = vec![[0.0; LANES]; inputs.len().div_ceil(LANES)];
+        vectorized(
+            #[inline(always)]
+            || {
+                for ((own, pack), inputs) in all.iter_mut().zip(&self.0).zip(inputs.chunks(LANES)) {
+                    let sum = weighted(theta, &pack.terms(site, &padded(inputs)));
+                    *own = lanes(|at| level + sum[at]);
+                }
+            },
+        );
+        let mut all = all.into_flattened();
+        all.truncate(inputs.len());
+        all
+    }
+
+    /// The gradient in u of the covariances, each times its factor, for an expected output of today.
+    pub fn gradient(
+        &self,
+        site: &Site,
+        inputs: &[f64],
+        theta: &Terms,
+        factors: &[f64],
+    ) -> Vec<f64> {
+        let mut slopes = vec![[0.0; LANES]; site.u.len()];
+        vectorized(
+            #[inline(always)]
+            || {
+                let given = inputs.chunks(LANES).zip(factors.chunks(LANES));
+                for (pack, (inputs, factors)) in self.0.iter().zip(given) {
+                    pack.add_slopes(site, theta, [&padded(inputs), &padded(factors)], &mut slopes);
+                }
+            },
+        );
+        slopes.iter().map(|own| own.iter().sum()).collect()
     }
 }
 
@@ -184,4 +293,10 @@ pub fn between_inputs(a: &[f64], b: &[f64]) -> f64 {
     let (product, squares) = (dot(a, b), [dot(a, a), dot(b, b)]);
     let distance = (squares[0] + squares[1] - 2.0 * product).max(0.0).sqrt();
     product + 0.1 * (squares[0].sqrt() + squares[1].sqrt() - distance)
+}
+
+/// The same of one offset with each of others, among which neighbours are often equal.
+pub fn links(offset: &[f64], others: &[&[f64]]) -> Vec<f64> {
+    let of_run = |run: &[&[f64]]| std::iter::repeat_n(between_inputs(offset, run[0]), run.len());
+    others.chunk_by(|a, b| a == b).flat_map(of_run).collect()
 }

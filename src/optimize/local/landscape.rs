@@ -66,14 +66,15 @@ impl Landscape {
             hazards: Vec::new(),
             wild: 0,
         };
-        let mut calls: Vec<Vec<&Call>> = vec![Vec::new(); scenarios.len()];
-        for call in &memory.local.calls {
-            Scenario::of(scenarios, &call.context)
-                .into_iter()
-                .for_each(|own| calls[own].push(call));
+        // The calls of a block follow one another, and have the same inputs.
+        let mut runs: Vec<Vec<(&[Call], Vec<f64>)>> = vec![Vec::new(); scenarios.len()];
+        for run in memory.local.calls.chunk_by(|a, b| a.context == b.context) {
+            if let Some(own) = Scenario::of(scenarios, &run[0].context) {
+                runs[own].push((run, run[0].context.offset_from(&scenarios[own].context)));
+            }
         }
-        for (index, (scenario, calls)) in scenarios.iter().zip(calls).enumerate() {
-            let neighbours = landscape.nearest(calls, scenario, *stage);
+        for (index, (scenario, runs)) in scenarios.iter().zip(&runs).enumerate() {
+            let neighbours = landscape.nearest(runs, *stage);
             let is_bad = find_bad(&neighbours);
             let model = |output: usize| {
                 let warm = warm.get(index).and_then(|weights| weights.get(output)).copied();
@@ -110,18 +111,15 @@ impl Landscape {
     }
 
     /// The calls that are nearest in their decisions, inputs and age, in their own order.
-    fn nearest<'a>(
-        &self,
-        calls: Vec<&'a Call>,
-        scenario: &Scenario,
-        stage: u64,
-    ) -> Vec<Neighbour<'a>> {
-        let locate = |call: &'a Call| {
+    fn nearest<'a>(&self, runs: &'a [(&[Call], Vec<f64>)], stage: u64) -> Vec<Neighbour<'a>> {
+        let locate = |(call, offset): (&'a Call, &'a [f64])| {
             let mut site = self.site(&call.decision);
             (site.block, site.age) = (Some(call.seed), stage.saturating_sub(call.stage) as f64);
-            Neighbour { call, site, offset: call.context.offset_from(&scenario.context) }
+            Neighbour { call, site, offset }
         };
-        let mut all: Vec<(usize, Neighbour)> = calls.into_iter().map(locate).enumerate().collect();
+        let calls =
+            runs.iter().flat_map(|(run, offset)| run.iter().map(|call| (call, &offset[..])));
+        let mut all: Vec<(usize, Neighbour)> = calls.map(locate).enumerate().collect();
         let features = self.scales.len();
         sort_by_number(&mut all, |(_, Neighbour { site, offset, .. })| {
             site.square / features as f64 + 4.0 * dot(offset, offset) + 0.1 * site.age
@@ -211,7 +209,7 @@ impl Landscape {
             if weight > 0.0 {
                 value += weight * model.mean(&site, links);
                 if with_gradient {
-                    model.add_gradient(&site, links, weight, &mut gradient);
+                    add_scaled(&mut gradient, weight, &model.gradient(&site, links));
                 }
             }
         }

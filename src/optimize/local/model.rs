@@ -1,12 +1,12 @@
 //! A Gaussian process of one output under one scenario, with the covariance K = Σ θₘ·Kₘ of `kernel`.
 
-use super::kernel::{self, Site, Terms, between_inputs};
+use super::kernel::{self, Site, Sites, Terms};
 use super::sample::Sample;
 use super::scenario::Member;
-use super::weights::{guess, own_error, pairs, solve, update, weighted};
+use super::weights::{guess, own_error, pairs, solve, update};
 use crate::math::interrupt;
 use crate::math::product::{Block, add_product};
-use crate::math::simd::{add_scaled, dot};
+use crate::math::simd::{add_scaled, dot, multiply};
 use crate::math::stats::Moments;
 use crate::surrogate::Factor;
 
@@ -19,7 +19,7 @@ pub struct Model {
     /// The part of every call's own error that is chance, as a variance.
     pub noise: f64,
     pub needed_more_jitter: bool,
-    sites: Vec<Site>,
+    sites: Sites,
     /// The mean of the values, and the prior variance of the level about it.
     mean: f64,
     level_variance: f64,
@@ -67,7 +67,8 @@ impl Model {
         is_quadratic: bool,
         warm: Option<Terms>,
     ) -> Option<Self> {
-        let ([guess, most], pairs) = (guess(sample, features, is_quadratic), pairs(sample));
+        let sites = Sites::new(&sample.sites);
+        let ([guess, most], pairs) = (guess(sample, features, is_quadratic), pairs(sample, &sites));
         let Moments { mean, variance, count } = Moments::of(sample.values.iter().copied());
         let values: Vec<f64> = sample.values.iter().map(|value| value - mean).collect();
         let level_variance = 10.0 * (variance + sample.noise + sample.contrast);
@@ -87,13 +88,9 @@ impl Model {
         let misfits =
             sample.sites.iter().zip(&sample.excesses).zip(&coefficients).map(misfit).collect();
         let links = |offsets: &[&[f64]]| {
-            let of_member = |member: &Member| {
-                offsets.iter().map(|own| between_inputs(&member.offset, own)).collect()
-            };
-            members.iter().map(of_member).collect()
+            members.iter().map(|member| kernel::links(&member.offset, offsets)).collect()
         };
         let among = links(&members.iter().map(|member| &member.offset[..]).collect::<Vec<_>>());
-        let sites = sample.sites.iter().copied().cloned().collect();
         Some(Self {
             weights,
             noise,
@@ -110,85 +107,69 @@ impl Model {
     }
 
     pub fn calls(&self) -> usize {
-        self.sites.len()
+        self.coefficients.len()
     }
 
     /// The covariance of each site's inputs with a mixture of the members.
     pub fn links(&self, shares: &[f64]) -> Vec<f64> {
-        let mut links = vec![0.0; self.sites.len()];
+        let mut links = vec![0.0; self.calls()];
         self.links.iter().zip(shares).for_each(|(own, share)| add_scaled(&mut links, *share, own));
         links
     }
 
-    fn covariance(&self, a: &Site, b: &Site, inputs: f64) -> f64 {
-        self.level_variance + weighted(&self.weights, &a.terms(b, inputs))
+    /// The prior ones of a site with others.
+    fn covariances(&self, site: &Site, others: &Sites, inputs: &[f64]) -> Vec<f64> {
+        others.covariances(site, inputs, &self.weights, self.level_variance)
     }
 
     /// The expected output under the mixture that has these `links`.
     pub fn mean(&self, site: &Site, links: &[f64]) -> f64 {
-        let parts = self.sites.iter().zip(links).zip(&self.coefficients);
-        self.mean
-            + parts
-                .map(|((other, link), alpha)| alpha * self.covariance(site, other, *link))
-                .sum::<f64>()
+        self.mean + dot(&self.covariances(site, &self.sites, links), &self.coefficients)
     }
 
-    /// Adds `factor` times its gradient in u.
-    pub fn add_gradient(&self, site: &Site, links: &[f64], factor: f64, gradient: &mut [f64]) {
-        for ((other, link), alpha) in self.sites.iter().zip(links).zip(&self.coefficients) {
-            site.add_gradient(other, *link, &self.weights, factor * alpha, gradient);
-        }
+    /// Its gradient in u.
+    pub fn gradient(&self, site: &Site, links: &[f64]) -> Vec<f64> {
+        self.sites.gradient(site, links, &self.weights, &self.coefficients)
     }
 
     /// The expected output under each member. It is linear in the links.
     pub fn member_means(&self, site: &Site) -> Vec<f64> {
-        let (mut base, mut effects) = (self.mean, Vec::with_capacity(self.sites.len()));
-        for (other, alpha) in self.sites.iter().zip(&self.coefficients) {
-            let terms = site.terms(other, 1.0);
-            let of_inputs = kernel::INPUTS_LEVEL..=kernel::INPUTS_CURVES;
-            let effect: f64 = of_inputs.map(|term| self.weights[term] * terms[term]).sum();
-            base += alpha * (self.level_variance + weighted(&self.weights, &terms) - effect);
-            effects.push(alpha * effect);
-        }
+        let of_inputs = kernel::INPUTS_LEVEL..=kernel::INPUTS_CURVES;
+        let weights =
+            std::array::from_fn(|term| self.weights[term] * f64::from(of_inputs.contains(&term)));
+        let mut effects = self.sites.covariances(site, &vec![1.0; self.calls()], &weights, 0.0);
+        multiply(&mut effects, &self.coefficients);
+        let base = self.mean(site, &vec![0.0; self.calls()]);
         self.links.iter().map(|links| base + dot(links, &effects)).collect()
     }
 
     /// What the calls at this very site have shown beyond the mean; 0 if there were none.
     pub fn misfit(&self, site: &Site) -> f64 {
-        let own = self.sites.iter().zip(&self.misfits).filter(|(other, _)| other.u == site.u);
-        Moments::of(own.map(|(_, misfit)| *misfit)).mean
+        let own = (0..self.calls()).filter(|call| self.sites.is_at(*call, site));
+        Moments::of(own.map(|call| self.misfits[call])).mean
     }
 
     /// Of the groups' sites in turn.
     pub fn posterior(&self, groups: &[Group]) -> Posterior {
         interrupt::check();
-        let links: Vec<Vec<f64>> = groups.iter().map(|group| self.links(group.shares)).collect();
-        let all: Vec<(usize, &Site)> = (0..)
-            .zip(groups)
-            .flat_map(|(index, group)| group.sites.iter().map(move |site| (index, site)))
-            .collect();
-        let (size, mut cross) = (all.len(), Vec::with_capacity(self.sites.len() * all.len()));
-        let mut means = vec![self.mean; size];
-        for (row, other) in self.sites.iter().enumerate() {
-            cross.extend(
-                all.iter().map(|(group, site)| self.covariance(site, other, links[*group][row])),
-            );
-            add_scaled(&mut means, self.coefficients[row], &cross[row * size..]);
-        }
-        let of_groups = |a: &Group, b: &Group| {
-            self.among
-                .iter()
-                .zip(a.shares)
-                .map(|(own, share)| share * dot(own, b.shares))
-                .sum::<f64>()
+        let all: Vec<&Site> = groups.iter().flat_map(|group| group.sites).collect();
+        let (size, packed) = (all.len(), Sites::new(&all));
+        let between = |a: &Group, b: &Group| {
+            self.among.iter().zip(a.shares).map(|(own, share)| share * dot(own, b.shares)).sum()
         };
-        let inputs: Vec<Vec<f64>> =
-            groups.iter().map(|a| groups.iter().map(|b| of_groups(a, b)).collect()).collect();
-        let mut covariance = vec![0.0; size * size];
-        for (row, (group, site)) in all.iter().enumerate() {
-            for (column, (other_group, other)) in all[..=row].iter().enumerate() {
-                let prior = self.covariance(site, other, inputs[*group][*other_group]);
-                (covariance[row * size + column], covariance[column * size + row]) = (prior, prior);
+        let (mut means, mut covariance) = (Vec::new(), Vec::with_capacity(size * size));
+        let mut cross = vec![0.0; self.calls() * size];
+        for group in groups {
+            let of_group =
+                |other: &Group| std::iter::repeat_n(between(group, other), other.sites.len());
+            let inputs: Vec<f64> = groups.iter().flat_map(of_group).collect();
+            let links = self.links(group.shares);
+            for site in group.sites {
+                let with_calls = self.covariances(site, &self.sites, &links);
+                let column = cross.iter_mut().skip(means.len()).step_by(size);
+                column.zip(&with_calls).for_each(|(entry, own)| *entry = *own);
+                means.push(self.mean + dot(&with_calls, &self.coefficients));
+                covariance.extend(self.covariances(site, &packed, &inputs));
             }
         }
         self.factor.solve_many(&mut cross, size);

@@ -16,7 +16,7 @@ const USUAL: f64 = 0.35;
 pub struct Neighbour<'a> {
     pub call: &'a Call,
     pub site: Site,
-    pub offset: Vec<f64>,
+    pub offset: &'a [f64],
 }
 
 /// One output of some neighbours.

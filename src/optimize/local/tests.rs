@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::kernel::{COUNT, Site, Terms, between_inputs};
+use super::kernel::{COUNT, Site, Sites, Terms, between_inputs};
 use super::model::{Group, Model};
 use super::sample::Sample;
 use super::scenario::Member;
@@ -31,8 +31,8 @@ fn each_term_is_a_covariance_and_its_gradient_equals_finite_differences() {
         assert!(shifted.cholesky().is_some(), "term {term}");
 
         let theta: Terms = std::array::from_fn(|other| f64::from(other == term));
-        let mut gradient = [0.0; 5];
-        Site::new(points[0].clone()).add_gradient(&site(9), 0.7, &theta, 1.0, &mut gradient);
+        let gradient =
+            Sites::new(&[&site(9)]).gradient(&Site::new(points[0].clone()), &[0.7], &theta, &[1.0]);
         for (axis, slope) in gradient.iter().enumerate() {
             let at = |step: f64| {
                 let mut u = points[0].clone();

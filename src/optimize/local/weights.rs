@@ -1,9 +1,10 @@
 //! The weights climb the evidence by MacKay's updates. With α = K⁻¹·y, a term explains θₘ²·αᵀKₘα and uses θₘ·tr(K⁻¹Kₘ) degrees of freedom,
 //! and its new weight is the one over the other.
 
-use super::kernel::{self, COUNT, Site, Terms, between_inputs};
+use super::kernel::{self, COUNT, Site, Sites, TermLanes, Terms, weighted};
 use super::sample::{Sample, median};
 use crate::math::interrupt;
+use crate::math::simd::{LANES, lanes, padded, vectorized};
 use crate::surrogate::Factor;
 
 /// The degrees of freedom that a weight's guess counts for.
@@ -11,26 +12,18 @@ const GUESS_WEIGHT: f64 = 0.4;
 /// Shares of K's diagonal, which are added in turn until it has a factor.
 const JITTERS: [f64; 3] = [1e-12, 1e-9, 1e-6];
 
-pub fn weighted(theta: &Terms, terms: &Terms) -> f64 {
-    // Several sums, as one would wait for each addition.
-    let mut sums = [0.0; 4];
-    for term in 0..COUNT {
-        sums[term % 4] += theta[term] * terms[term];
-    }
-    (sums[0] + sums[1]) + (sums[2] + sums[3])
+/// The terms of a call's own error, if its loss is so far above its block's best.
+fn own_terms(site: &Site, excess: f64) -> [(usize, f64); 3] {
+    [
+        (kernel::NOISE, 1.0),
+        (kernel::NOISE_OF_EXCESS, excess * excess),
+        (kernel::NOISE_OF_DISTANCE, site.square * site.square),
+    ]
 }
 
-fn add_own_errors(terms: &mut Terms, site: &Site, excess: f64) {
-    terms[kernel::NOISE] = 1.0;
-    terms[kernel::NOISE_OF_EXCESS] = excess * excess;
-    terms[kernel::NOISE_OF_DISTANCE] = site.square * site.square;
-}
-
-/// The variance of a call's own error, if its loss is so far above its block's best.
+/// The variance of that error.
 pub fn own_error(theta: &Terms, site: &Site, excess: f64) -> f64 {
-    let mut terms = [0.0; COUNT];
-    add_own_errors(&mut terms, site, excess);
-    weighted(theta, &terms)
+    own_terms(site, excess).iter().map(|(term, size)| theta[*term] * size).sum()
 }
 
 /// Each term is guessed to give a share of the differences within a block, or of the noise. Inputs are taken to be a unit apart.
@@ -41,7 +34,9 @@ pub fn guess(sample: &Sample, features: usize, is_quadratic: bool) -> [Terms; 2]
     let mut site = Site::new(vec![(usual.unwrap_or(1.0) / features as f64).sqrt(); features]);
     (site.block, site.age) = (Some(0), 1.0);
     let mut sizes = site.terms(&site, 1.0);
-    add_own_errors(&mut sizes, &site, sample.contrast.sqrt());
+    for (term, size) in own_terms(&site, sample.contrast.sqrt()) {
+        sizes[term] = size;
+    }
     // A step has as much in the sum of the variables as in any one direction.
     for term in [TOTAL_SLOPE, INPUTS_TOTAL, BLOCK_TOTAL] {
         sizes[term] /= features as f64;
@@ -86,37 +81,52 @@ pub fn guess(sample: &Sample, features: usize, is_quadratic: bool) -> [Terms; 2]
     ]
 }
 
-/// The terms of each pair of sites, row by row up to the diagonal.
-pub fn pairs(sample: &Sample) -> Vec<Terms> {
+/// The terms of each pair of sites, row by row up to the diagonal. Each row begins with a first lane.
+pub fn pairs(sample: &Sample, sites: &Sites) -> Vec<TermLanes> {
     let count = sample.sites.len();
-    let mut pairs = Vec::with_capacity(count * (count + 1) / 2);
-    for (row, site) in sample.sites.iter().enumerate() {
-        let mut inputs = 0.0;
-        for column in 0..=row {
-            // The calls of a block follow one another, and have the same inputs.
-            if column == 0 || sample.offsets[column] != sample.offsets[column - 1] {
-                inputs = between_inputs(sample.offsets[row], sample.offsets[column]);
-            }
-            pairs.push(site.terms(sample.sites[column], inputs));
+    let mut pairs = Vec::with_capacity(count * (count / LANES + 2) / 2 + 1);
+    let mut inputs = Vec::new();
+    for (row, (site, offset)) in sample.sites.iter().zip(&sample.offsets).enumerate() {
+        // The calls of a block follow one another, and have the same inputs.
+        if row == 0 || *offset != sample.offsets[row - 1] {
+            inputs = kernel::links(offset, &sample.offsets);
         }
-        pairs
-            .last_mut()
-            .into_iter()
-            .for_each(|own| add_own_errors(own, site, sample.excesses[row]));
+        sites.push_terms(site, &inputs[..=row], &mut pairs);
+        let last = pairs.len() - 1;
+        for (term, size) in own_terms(site, sample.excesses[row]) {
+            pairs[last][term][row % LANES] = size;
+        }
     }
     pairs
 }
 
+/// The [`pairs`] of each of so many rows.
+fn rows(mut pairs: &[TermLanes], count: usize) -> impl Iterator<Item = &[TermLanes]> {
+    (0..count).filter_map(move |row| pairs.split_off(..=row / LANES))
+}
+
 /// K's factor, α, and whether K needed more than the least jitter.
 pub fn solve(
-    pairs: &[Terms],
+    pairs: &[TermLanes],
     theta: &Terms,
     level_variance: f64,
     values: &[f64],
 ) -> Option<(Factor, Vec<f64>, bool)> {
     interrupt::check();
-    let mut packed: Vec<f64> =
-        pairs.iter().map(|terms| level_variance + weighted(theta, terms)).collect();
+    let mut packed = Vec::with_capacity(pairs.len() * LANES);
+    vectorized(
+        #[inline(always)]
+        || {
+            for (row, own) in rows(pairs, values.len()).enumerate() {
+                let end = packed.len() + row + 1;
+                for terms in own {
+                    let sum = weighted(theta, terms);
+                    packed.extend_from_slice(&lanes(|at| level_variance + sum[at]));
+                }
+                packed.truncate(end);
+            }
+        },
+    );
     let (factor, jitter) = JITTERS.into_iter().find_map(|jitter| {
         (0..values.len()).for_each(|row| packed[row * (row + 3) / 2] *= 1.0 + jitter);
         Some((Factor::of(&packed, values.len())?, jitter))
@@ -130,22 +140,37 @@ pub fn solve(
 pub fn update(
     theta: &Terms,
     guess: &Terms,
-    pairs: &[Terms],
+    pairs: &[TermLanes],
     factor: &Factor,
     alpha: &[f64],
 ) -> Terms {
-    let (mut explained, mut used) = ([0.0; COUNT], [0.0; COUNT]);
-    let places = (0..alpha.len()).flat_map(|row| (0..=row).map(move |column| (row, column)));
-    for ((terms, inverse), (row, column)) in pairs.iter().zip(factor.packed_inverse()).zip(places) {
-        let copies = if row == column { 1.0 } else { 2.0 };
-        let (of_fit, of_trace) = (copies * alpha[row] * alpha[column], copies * inverse);
-        for term in 0..COUNT {
-            explained[term] += of_fit * terms[term];
-            used[term] += of_trace * terms[term];
-        }
-    }
+    let (mut explained, mut used) = ([[0.0; LANES]; COUNT], [[0.0; LANES]; COUNT]);
+    let (mut inverse, mut fits) = (factor.packed_inverse(), Vec::new());
+    vectorized(
+        #[inline(always)]
+        || {
+            for (row, own) in rows(pairs, alpha.len()).enumerate() {
+                // The sums are over half of a symmetric matrix, so its diagonal counts half.
+                let inverse = &mut inverse[row * (row + 1) / 2..][..=row];
+                fits.clear();
+                fits.extend(alpha[..=row].iter().map(|other| alpha[row] * other));
+                (fits[row], inverse[row]) = (0.5 * fits[row], 0.5 * inverse[row]);
+                for (terms, (fits, inverse)) in
+                    own.iter().zip(fits.chunks(LANES).zip(inverse.chunks(LANES)))
+                {
+                    let (fits, inverse) = (padded(fits), padded(inverse));
+                    for ((explained, used), term) in explained.iter_mut().zip(&mut used).zip(terms)
+                    {
+                        *explained = lanes(|at| explained[at] + fits[at] * term[at]);
+                        *used = lanes(|at| used[at] + inverse[at] * term[at]);
+                    }
+                }
+            }
+        },
+    );
     std::array::from_fn(|term| {
-        let (explained, used) = (theta[term] * explained[term], theta[term] * used[term]);
+        let [explained, used] =
+            [explained[term], used[term]].map(|half| 2.0 * theta[term] * half.iter().sum::<f64>());
         (theta[term] * explained.max(0.0) + GUESS_WEIGHT * guess[term])
             / (used.max(0.0) + GUESS_WEIGHT)
     })
