@@ -13,6 +13,7 @@ use super::models::Evidence;
 use super::models::markov::signs;
 use super::report::{self, Model, Parts};
 use super::settings::InputSpec;
+use crate::domain::Cell;
 use crate::math::random::Rng;
 
 /// A history of more periods is searched for signs of regimes once in so many.
@@ -39,15 +40,35 @@ pub struct Fit {
     pub model: Model,
 }
 
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error(
+    "`{series}` has no value on an ordinary day in the latest {periods} periods, which are all that the model sees; send some"
+)]
+pub struct Unseen {
+    series: String,
+    periods: usize,
+}
+
 impl InputModel {
     /// Fits a history that has [`InputSpec::rows_needed`] values of each series.
-    pub fn fit(&mut self, spec: &InputSpec, history: &History, rng: &mut Rng) -> Fit {
+    pub fn fit(
+        &mut self,
+        spec: &InputSpec,
+        history: &History,
+        rng: &mut Rng,
+    ) -> Result<Fit, Unseen> {
         if history.end() < self.clock.rows
             || history.special_days_before(self.clock.rows) != self.special_days
         {
             *self = Self::default();
         }
         let periods = &Periods::new(&spec.look_back(), history, self.clock);
+        let is_unseen = |cells: &[Cell]| cells.iter().all(|cell| cell.value.is_none());
+        let mut columns = spec.series.iter().zip(periods.history.columns());
+        // A seasonal rate that was never seen has its prior.
+        if let Some((name, _)) = columns.find(|own| spec.rows_per_step() == 1 && is_unseen(own.1)) {
+            return Err(Unseen { series: name.clone(), periods: periods.history.len() });
+        }
         let earlier = std::mem::take(&mut self.dynamic);
         let own_fits = fits(spec, periods, &earlier);
         let fits = &own_fits;
@@ -94,7 +115,7 @@ impl InputModel {
         }
         drop(ensemble);
         self.dynamic = own_fits.into_warm();
-        Fit { belief, model }
+        Ok(Fit { belief, model })
     }
 
     /// Reads the last fit again, with no sampling. `None` unless it was to this very history.

@@ -22,7 +22,7 @@ pub use data::{Calendar, History, hidden_shares};
 pub use ensemble::calibration::CHECKED_LEVELS;
 pub use family::{Distribution, Inputs, Parametrization};
 pub use hmm::mle::stationary;
-pub use input_model::{Fit, InputModel, LastFit};
+pub use input_model::{Fit, InputModel, LastFit, Unseen};
 pub use report::{Model, Parts, RegimeForecast};
 pub use settings::{InputSpec, Reach};
 

@@ -103,6 +103,9 @@ fn read_entry(
                     series.join(", ")
                 ));
             }
+            (Some(Field::Predictor(_)), Value::Array(_) | Value::Object(_)) => {
+                return Err(format!("`{name}` must be a number, a label or null"));
+            }
             (Some(field @ Field::Predictor(index)), _) => {
                 let (mut own, text) = (
                     Observation::new(None, Vec::new()),

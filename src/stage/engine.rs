@@ -217,7 +217,7 @@ impl Engine {
             &spec.input,
             &self.history,
             &mut stream(&[spec.seed, number, Purpose::Inference as u64]),
-        ))
+        )?)
     }
 
     /// Whether the next decision is an exploring one: it may be, and enough of a series' recent past was hidden.

@@ -57,6 +57,8 @@ pub struct Timing {
 pub enum StageError {
     #[error("too few rows: `{series}` has {found} values, and {needed} are needed")]
     TooFewValues { series: String, found: usize, needed: usize },
+    #[error(transparent)]
+    Unseen(#[from] crate::forecast::Unseen),
     #[error("no decision satisfies the bounds and constraints")]
     NoFeasibleDecision,
     #[error("every simulator call failed; the last said: {0}")]

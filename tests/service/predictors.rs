@@ -3,6 +3,7 @@
 use chrono::{Datelike, Days, NaiveDate};
 use serde_json::{Value, json};
 
+use crate::catalogs;
 use crate::harness::{Server, noise, number};
 
 const COMING: &str = "/v1/problems/p/coming";
@@ -188,4 +189,53 @@ fn holidays_are_learnt_by_country_also_under_a_named_family_and_reach_external_s
     assert!(number(&path[0]) < 50.0 && number(&path[1]) > 70.0, "{path}");
     spec["input"]["holidays"] = json!("Germany");
     server.send("PUT", "/v1/problems/q", &spec).error(422, "ISO 3166");
+}
+
+#[test]
+fn labels_keep_their_effects_when_one_becomes_the_more_frequent() {
+    let server = Server::with_problem(&spec(&["promo"]));
+    let row = |index: u64, z: f64| {
+        let (promo, factor) = match (index, index % 30) {
+            (_, 11) => ("a", 3.0),
+            (300, _) | (_, 17) => ("b", 0.5),
+            _ => ("none", 1.0),
+        };
+        json!({"at": day(index), "demand": (factor * (100.0 + 5.0 * z)).round(), "promo": promo})
+    };
+    server.step("p", &Vec::from_iter((0..300).zip(noise(1)).map(|(index, z)| row(index, z))));
+    let body = json!({"observations": [row(300, 0.0)], "coming": [{"at": day(301), "promo": "a"}]});
+    server.upload("p", "application/json", &body.to_string()).json(200);
+    assert!((quantity(&server) / 300.0 - 1.0).abs() < 0.1, "{}", quantity(&server));
+
+    let change = json!({"correct": [{"at": day(3), "promo": [1, 2]}]});
+    server.send("POST", "/v1/problems/p/corrections", &change).error(422, "a label or null");
+}
+
+#[test]
+fn a_zero_among_words_is_a_label_alone_and_in_a_catalog() {
+    for flyers_in_ten in [1, 6] {
+        let row = |(index, z): (u64, f64)| {
+            let has_flyer = index * 7 % 10 < flyers_in_ten;
+            let (promo, mean) = if has_flyer { (json!("flyer"), 200.0) } else { (json!(0), 100.0) };
+            json!({"item": "a", "at": day(index), "demand": (mean + 5.0 * z).round(), "promo": promo})
+        };
+        let rows = Vec::from_iter((0..200).zip(noise(1)).map(row));
+        let server = catalogs::open(&spec(&["promo"]));
+        server.send("POST", "/v1/catalogs/shop/observations", &json!(rows)).json(200);
+        server.create("p", &spec(&["promo"]));
+        let mut alone = rows.clone();
+        alone.iter_mut().for_each(|row| drop(row.as_object_mut().unwrap().remove("item")));
+        server.append("p", &alone);
+        for (promo, mean) in [(json!("flyer"), 200.0), (json!(0), 100.0)] {
+            let mut coming = json!([{"at": day(200), "promo": promo}]);
+            server.send("PUT", COMING, &coming).json(200);
+            coming[0]["item"] = "a".into();
+            server.send("PUT", "/v1/catalogs/shop/coming", &coming).json(200);
+            let ordered =
+                number(&catalogs::orders(&server)["decisions"][0]["decision"]["quantity"]);
+            for found in [ordered, quantity(&server)] {
+                assert!((found / mean - 1.0).abs() < 0.08, "{flyers_in_ten}, {promo}: {found}");
+            }
+        }
+    }
 }

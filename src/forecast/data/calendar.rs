@@ -30,10 +30,15 @@ pub struct Calendar {
     pub steps: Vec<u64>,
 }
 
-fn month_of(at: i64) -> i64 {
-    // The 1st, the 28th and the 31st all fall in their own month, also a few hours off by a time zone.
-    DateTime::from_timestamp_millis(at + DAY / 2)
-        .map_or(0, |date| i64::from(date.year()) * 12 + i64::from(date.month0()))
+/// By the time that has passed if that is about whole months, and else by the calendar.
+fn months_between(from: i64, to: i64) -> i64 {
+    // The 1st falls in its own month, also a few hours off by a time zone.
+    let month_of = |at: i64| {
+        DateTime::from_timestamp_millis(at + DAY / 2)
+            .map_or(0, |date| i64::from(date.year()) * 12 + i64::from(date.month0()))
+    };
+    let whole = (to - from + MONTH / 2).div_euclid(MONTH);
+    if (to - from - whole * MONTH).abs() <= 4 * DAY { whole } else { month_of(to) - month_of(from) }
 }
 
 impl Cadence {
@@ -61,7 +66,7 @@ impl Cadence {
     fn ticks_between(self, from: i64, to: i64) -> i64 {
         let ticks = match self {
             Self::Milliseconds(step) => (to - from) as f64 / step as f64,
-            Self::Months(step) => (month_of(to) - month_of(from)) as f64 / step as f64,
+            Self::Months(step) => months_between(from, to) as f64 / step as f64,
         };
         // Half a tick is rounded down, so that two changes of the clocks cancel out.
         (ticks - 0.5).ceil() as i64
@@ -200,6 +205,10 @@ mod tests {
             (monthly.seasons.clone(), monthly.steps[4], monthly.coming().next()),
             (vec![12], 3, Some(month(9)))
         );
+        for late in [27 * DAY + 18 * HOUR, -HOUR, -DAY - HOUR] {
+            let dates = Vec::from_iter((1..40).map(|index| month(index) + late));
+            assert!(Calendar::of(&dates).unwrap().steps.iter().all(|step| *step == 1), "{late}");
+        }
         let hours: Vec<i64> = (0..24 * 30)
             .filter(|hour| (9..17).contains(&(hour % 24)))
             .map(|hour| hour * 3_600_000 + hour % 7 * 900)

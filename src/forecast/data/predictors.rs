@@ -42,7 +42,9 @@ impl Sent<'_> {
             });
             return Values::Numbers(vec![0.0; self.values.len()]);
         }
-        let is_numeric = 5 * numbers.len() > 4 * given;
+        // A single number among words, such as a 0 for no promotion, is one more label.
+        let is_numeric =
+            5 * numbers.len() > 4 * given && numbers.iter().any(|own| *own != numbers[0]);
         let is_usable = |value: &Option<&Known>| {
             value.is_some_and(|value| !is_numeric || value.number().is_some())
         };

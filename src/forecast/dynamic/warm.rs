@@ -7,7 +7,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::blend::{Blend, Progress};
-use super::design::Design;
+use super::design::{Basis, Design};
 use super::series::{Choice, Series};
 use crate::domain::Cell;
 use crate::forecast::family::{FamilyName, Grain};
@@ -33,17 +33,22 @@ impl fmt::Debug for Warm {
     }
 }
 
-/// A predictor's columns change with its scale, which its last row shows.
+/// A predictor's columns change with its scale, which its last row shows, or with the order of its labels, which any row may show.
 fn outline(design: &Design, period: usize) -> u64 {
     let mut row = Vec::new();
     design.extend(period, &mut row);
-    let counts = design
-        .tables
-        .iter()
-        .map(|table| table.count)
-        .chain([design.classes.len()])
-        .map(|count| count as u64);
-    derive_seed(&row.iter().map(|value| value.to_bits()).chain(counts).collect::<Vec<_>>())
+    let mut words: Vec<u64> = row.iter().map(|value| value.to_bits()).collect();
+    words.extend(design.tables.iter().map(|table| table.count as u64));
+    words.push(design.classes.len() as u64);
+    let of_terms = design.terms.iter().filter_map(|term| match &term.basis {
+        Basis::Slots { slots, .. } => Some((term.role, slots)),
+        _ => None,
+    });
+    let of_tables = design.tables.iter().map(|table| (table.role, &table.slots));
+    for (_, slots) in of_terms.chain(of_tables).filter(|(role, _)| !role.is_cycle()) {
+        words.extend(slots[..period].iter().map(|slot| slot.map_or(u64::MAX, |slot| slot as u64)));
+    }
+    derive_seed(&words)
 }
 
 fn seen(series: &Series, periods: usize) -> u64 {

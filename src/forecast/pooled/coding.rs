@@ -27,8 +27,8 @@ pub enum Coding {
 pub struct Count {
     rows: usize,
     numbers: usize,
-    /// The first three distinct ones.
-    distinct: Vec<f64>,
+    /// The first three distinct ones, each with its count.
+    distinct: Vec<(f64, usize)>,
     has_non_positive: bool,
     labels: BTreeMap<String, usize>,
     words: usize,
@@ -41,8 +41,10 @@ impl Count {
             Some(Known::Number(number)) => {
                 self.numbers += 1;
                 self.has_non_positive |= *number <= 0.0;
-                if self.distinct.len() < 3 && !self.distinct.contains(number) {
-                    self.distinct.push(*number);
+                match self.distinct.iter().position(|own| own.0 == *number) {
+                    Some(place) => self.distinct[place].1 += 1,
+                    None if self.distinct.len() < 3 => self.distinct.push((*number, 1)),
+                    None => {}
                 }
             }
             Some(label) => {
@@ -56,9 +58,19 @@ impl Count {
         }
     }
 
+    /// A single number among words, such as a 0 for no promotion, is one more label.
+    fn has_labels(&self) -> bool {
+        self.numbers < 4 * self.words || (self.words > 0 && self.distinct.len() == 1)
+    }
+
+    /// How many words stand among numbers, and so are not used.
+    pub fn stray_words(&self) -> usize {
+        if self.has_labels() { 0 } else { self.words }
+    }
+
     /// Whether most rows have no label, so that the others mark events.
     pub fn marks_events(&self) -> bool {
-        self.numbers < 4 * self.words && 2 * self.words < self.rows
+        self.has_labels() && 2 * (self.words + self.numbers) < self.rows
     }
 
     pub fn varies(&self) -> bool {
@@ -67,12 +79,12 @@ impl Count {
 
     pub fn coding(&self) -> Coding {
         match self.distinct.len() {
-            _ if self.numbers < 4 * self.words => {
-                let mut labels: Vec<_> = self.labels.iter().collect();
-                sort_by_number(&mut labels, |(_, count)| -(**count as f64));
+            _ if self.has_labels() => {
+                let numbers = self.distinct.iter().map(|own| (Known::Number(own.0).label(), own.1));
+                let mut labels: Vec<_> = self.labels.clone().into_iter().chain(numbers).collect();
+                sort_by_number(&mut labels, |(_, count)| -(*count as f64));
                 let unusual = labels.into_iter().skip(usize::from(!self.marks_events()));
-                let mut names: Vec<_> =
-                    unusual.take(MOST_LABELS).map(|own| own.0.clone()).collect();
+                let mut names: Vec<_> = unusual.take(MOST_LABELS).map(|own| own.0).collect();
                 names.sort();
                 Coding::Labels(names)
             }

@@ -100,6 +100,13 @@ impl Grid {
         warnings.extend(constant.map(|(name, _)| {
             format!("the predictor `{name}` never varies, so its effect is unknown, and is taken for none")
         }));
+        for (name, count) in
+            spec.predictors.iter().zip(census.predictors.iter().map(Count::stray_words))
+        {
+            warnings.extend((count > 0).then(|| {
+                format!("the predictor `{name}` has a word in place of a number in {count} rows, where a usual one is assumed")
+            }));
+        }
         Self {
             now: (0..placed.len()).rfind(is_reached).map_or(0, |index| placed[index].1 + 1),
             codings: census.predictors.iter().map(Count::coding).collect(),

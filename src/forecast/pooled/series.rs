@@ -90,7 +90,7 @@ impl Series {
             flagged.extend((cell.censored || cell.exposure != 1.0).then_some((*period, cell)));
         }
         let sent = placed.iter().map(|(period, row)| (*period, &row.predictors[..]));
-        let ahead = coming_periods(grid, coming, rows.len() as u64, end);
+        let ahead = coming_periods(grid, coming, rows, end);
         let sent: Vec<_> = sent.chain(ahead.iter().copied()).collect();
         let length = sent.iter().map(|own| own.0 + 1 - first).max().unwrap_or(0);
         let predictor = |(index, coding): (usize, &Coding)| {
@@ -148,16 +148,17 @@ impl Series {
 fn coming_periods<'a>(
     grid: &Grid,
     coming: &'a [Coming],
-    rows: u64,
+    rows: &[Observation],
     end: usize,
 ) -> Vec<(usize, &'a [Option<Known>])> {
+    let (count, latest) = (rows.len() as u64, rows.last().and_then(|row| row.at));
     let place = |(turn, own): (usize, &'a Coming)| {
         let period = match own.period {
-            Target::Position(position) => end + position.checked_sub(rows)? as usize,
+            Target::Position(position) => end + position.checked_sub(count)? as usize,
             Target::Date(_) if grid.context.dates.is_empty() => end + turn,
             Target::Date(at) => grid.period_near(Moment::of_instant(at, own.offset).local)?,
         };
         (end..grid.context.length).contains(&period).then_some((period, &own.predictors[..]))
     };
-    coming.iter().enumerate().filter_map(place).collect()
+    coming.iter().filter(|own| own.is_after(count, latest)).enumerate().filter_map(place).collect()
 }

@@ -35,7 +35,7 @@ pub struct Model {
     pub observations: u64,
     /// What was chosen and why, in plain words.
     pub explanation: String,
-    /// The models that were tried. The fields below describe the one of the most weight.
+    /// The models that were tried. The fields below describe the first.
     pub candidates: Vec<explain::CandidateReport>,
     /// The family of each series.
     pub families: BTreeMap<String, FamilyName>,

@@ -80,7 +80,7 @@ fn a_season_is_found_from_dates_with_gaps_or_from_the_values_alone() {
         (json!({"family": "gamma", "season": 7}), &with_gaps),
     ] {
         let Fit { belief, model } =
-            InputModel::default().fit(&spec(input), history, &mut stream(&[4]));
+            InputModel::default().fit(&spec(input), history, &mut stream(&[4])).unwrap();
         assert!(
             model.candidates[0].season == Some(7)
                 && model.candidates[0].description.contains("drifting level"),
@@ -100,7 +100,7 @@ fn special_days_are_set_aside_and_their_effect_carries_to_coming_ones() {
         .chain([SpecialDay { start: 302 * DAY, label: "closed".to_owned() }])
         .collect();
     let Fit { belief, model } =
-        InputModel::default().fit(&spec(json!({})), &history, &mut stream(&[5]));
+        InputModel::default().fit(&spec(json!({})), &history, &mut stream(&[5])).unwrap();
     assert!((model.special_days["promotion"]["y"] - 1.8).abs() < 0.15, "{:?}", model.special_days);
     assert_forecasts(&belief, &[usual(300), 1.8 * usual(301), 0.0, usual(303)]);
 }
@@ -116,7 +116,7 @@ fn the_running_calibration_passes_a_fitting_model_and_flags_another() {
         let (mut model, mut rng) = (InputModel::default(), stream(&[7]));
         let last = (150..=300)
             .map(|length| {
-                model.fit(&spec(input.clone()), &history(&rows[..length]), &mut rng).model
+                model.fit(&spec(input.clone()), &history(&rows[..length]), &mut rng).unwrap().model
             })
             .last()
             .unwrap();
@@ -141,8 +141,9 @@ fn awkward_series_give_finite_beliefs_under_auto() {
     for values in series {
         let (mut input, mut rng) = (InputModel::default(), stream(&[8]));
         for length in values.len() - 1..=values.len() {
-            let Fit { belief, model } =
-                input.fit(&spec(json!({})), &history(&column(values[..length].to_vec())), &mut rng);
+            let Fit { belief, model } = input
+                .fit(&spec(json!({})), &history(&column(values[..length].to_vec())), &mut rng)
+                .unwrap();
             assert!(
                 !json!(model).to_string().contains("null")
                     && belief.paths(50, 5, &mut rng).values.iter().all(|value| value.is_finite()),

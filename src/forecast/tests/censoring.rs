@@ -15,7 +15,7 @@ fn fit(input: Value, cells: Vec<Cell>) -> Model {
         0,
         &cells.into_iter().map(|cell| Observation::new(None, vec![cell])).collect::<Vec<_>>(),
     );
-    InputModel::default().fit(&spec(input), &history, &mut stream(&[1])).model
+    InputModel::default().fit(&spec(input), &history, &mut stream(&[1])).unwrap().model
 }
 
 fn capped(value: f64, cap: f64) -> Cell {

@@ -228,6 +228,7 @@ fn draws_carried_through_new_rows_agree_with_a_fresh_fit() {
     for length in 3000..=3010 {
         let carried = warm
             .fit(&spec(input.clone()), &history(&rows[..length]), &mut stream(&[length as u64]))
+            .unwrap()
             .model;
         if length % 5 == 0 {
             let fresh = fit(input.clone(), &rows[..length]);

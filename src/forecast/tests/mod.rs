@@ -42,7 +42,7 @@ fn generate(
 }
 
 fn fit(input: Value, rows: &[Vec<f64>]) -> Model {
-    InputModel::default().fit(&spec(input), &history(rows), &mut stream(&[9])).model
+    InputModel::default().fit(&spec(input), &history(rows), &mut stream(&[9])).unwrap().model
 }
 
 fn column(values: impl IntoIterator<Item = f64>) -> Vec<Vec<f64>> {

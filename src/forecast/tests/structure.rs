@@ -54,7 +54,7 @@ fn a_regime_never_seen_before_enters_the_model_and_the_rows_show_when() {
     .concat();
     let (spec, mut input) = (spec(json!({"family": "normal"})), InputModel::default());
     let models: Vec<Model> = (400..=408)
-        .map(|length| input.fit(&spec, &history(&rows[..length]), &mut rng).model)
+        .map(|length| input.fit(&spec, &history(&rows[..length]), &mut rng).unwrap().model)
         .collect();
     assert_eq!((models[0].regimes.len(), models[8].regimes.len()), (2, 3));
     assert!(
@@ -117,7 +117,7 @@ fn an_autoregression_is_recovered_with_the_textbook_uncertainty_and_its_paths_fo
     let rows = dependent_rows(3000);
     let spec = spec(json!({"series": ["a", "b"], "family": "var", "order": 1}));
     let Fit { model, belief } =
-        InputModel::default().fit(&spec, &history(&rows), &mut stream(&[11]));
+        InputModel::default().fit(&spec, &history(&rows), &mut stream(&[11])).unwrap();
     let (a, b) = (&model.regimes[0].parameters["a"], &model.regimes[0].parameters["b"]);
     let lag =
         |of: &crate::forecast::report::SeriesParameters, on: &str| of.lags.as_ref().unwrap()[on][0];
@@ -157,11 +157,9 @@ fn regimes_switch_inside_a_path() {
     let rows =
         [generate(&normal_regimes(&[10.0, 20.0]), &sticky(2), 4000, &mut rng), column([20.0; 3])]
             .concat();
-    let Fit { belief, model } = InputModel::default().fit(
-        &spec(json!({"family": "normal", "regimes": 2})),
-        &history(&rows),
-        &mut rng,
-    );
+    let Fit { belief, model } = InputModel::default()
+        .fit(&spec(json!({"family": "normal", "regimes": 2})), &history(&rows), &mut rng)
+        .unwrap();
     let paths = belief.paths(8000, 10, &mut rng);
     let mut high = 1.0;
     for period in 0..10 {
@@ -189,11 +187,13 @@ fn collinear_constant_and_explosive_series_give_finite_paths() {
     ];
     for (rows, warning) in cases {
         let mut rng = stream(&[14]);
-        let Fit { model, belief } = InputModel::default().fit(
-            &spec(json!({"series": ["a", "b"], "family": "var", "order": 2})),
-            &history(&rows),
-            &mut rng,
-        );
+        let Fit { model, belief } = InputModel::default()
+            .fit(
+                &spec(json!({"series": ["a", "b"], "family": "var", "order": 2})),
+                &history(&rows),
+                &mut rng,
+            )
+            .unwrap();
         let paths = belief.paths(50, 1000, &mut rng);
         assert!(
             paths.values.iter().all(|value| value.is_finite() && *value >= 0.0)
@@ -256,7 +256,7 @@ fn the_drop_of_the_nile_is_found() {
         history(&real_column("nile_annual.csv")),
         InputModel::default(),
     );
-    assert_eq!(input.fit(&spec, &history, &mut stream(&[15])).model.regimes.len(), 2);
+    assert_eq!(input.fit(&spec, &history, &mut stream(&[15])).unwrap().model.regimes.len(), 2);
     let last_high_year =
         1871 + row_regimes(&input, &spec, &history).iter().rposition(|row| row[1] > 0.5).unwrap();
     assert!((1897..=1899).contains(&last_high_year), "{last_high_year}");
