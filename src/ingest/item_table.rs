@@ -178,7 +178,12 @@ fn read_table(spec: &Spec, body: &[u8], options: &Options) -> Result<ItemTable, 
                 (_, value) => fields.extend(value.map(|value| (name.clone(), value))),
             }
         }
-        fields.extend(due.map(|due| ("on_order".to_owned(), due.into())));
+        if let Some(due) = due {
+            let listed =
+                fields.get("on_order").and_then(Value::as_array).map_or(&[][..], |own| own);
+            let all = added(due, listed);
+            fields.insert("on_order".to_owned(), all.into());
+        }
         // Beside a count, an empty cell says that nothing is on order.
         if fields.contains_key("on_hand")
             && wanted.iter().any(|own| own.name.starts_with("on_order"))
@@ -196,4 +201,17 @@ fn read_table(spec: &Spec, body: &[u8], options: &Options) -> Result<ItemTable, 
         "a single amount under `on_order` is taken to arrive in the coming period; `0 0 24`, or a column `on_order_3`, is due in the third".to_owned()
     }));
     Ok(ItemTable { changes, ignored_columns: sheet.ignored_columns, reading: Some(reading) })
+}
+
+/// Period by period. What is no number is left for the state's check to refuse.
+fn added(mut due: Vec<Value>, listed: &[Value]) -> Vec<Value> {
+    due.resize(due.len().max(listed.len()), 0.into());
+    for (own, other) in due.iter_mut().zip(listed) {
+        match (own.as_f64(), other.as_f64()) {
+            (Some(amount), Some(more)) => *own = (amount + more).into(),
+            (Some(_), None) => own.clone_from(other),
+            (None, _) => {}
+        }
+    }
+    due
 }

@@ -171,6 +171,10 @@ pub fn as_table(text: &str, is_lines: bool) -> Result<Table, Rejection> {
         grid.start_row(line)?;
         for cell in cells {
             match (cell.parse(), serde_json::from_str::<Option<String>>(cell)) {
+                // A long code has more digits than a number keeps.
+                _ if cell.len() > 15 && cell.bytes().all(|byte| byte.is_ascii_digit()) => {
+                    grid.push(cell)
+                }
                 (Ok(number), _) => grid.push_number(number),
                 (_, Ok(text)) => grid.push(&text.unwrap_or_default()),
                 _ => grid.push(cell),

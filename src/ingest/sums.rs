@@ -109,7 +109,7 @@ pub struct Sums {
 pub fn notes(open: Open, blanks: usize) -> impl Iterator<Item = String> {
     let open = open.map(|(_, period, start)| {
         format!(
-            "the {} from {} has not ended, and is left out; send its lines again when it has",
+            "the {} from {} has not ended, and is left out with any later one; send its lines again when it has",
             period.name(),
             start.shortest()
         )
@@ -151,8 +151,17 @@ pub fn of_periods_with_lines(
         return Err(sheet::Error::too_many_values().into());
     }
 
-    let end = sums.values().next_back().map(|last| zone.place(following(period, last.1), None));
-    let end = end.map(|end| Moment { offset: end.offset.or(offset), ..end }.instant());
+    let has_ended = |start: Moment| {
+        let end = zone.place(following(period, start), None);
+        Moment { offset: end.offset.or(offset), ..end }.instant() <= now
+    };
+    // A file that lies wholly in the future, as a simulated one may, has no today to wait for.
+    let waiting = match sums.keys().next() {
+        Some(first) if *first <= now => {
+            sums.values().rev().take_while(|own| !has_ended(own.1)).count()
+        }
+        _ => 0,
+    };
     let row =
         |(place, start, mut cells, predictors): (Place, Moment, Vec<Cell>, Vec<Vec<Known>>)| {
             // So that a sum does not depend on the order of its lines, and a file may be sent again.
@@ -167,7 +176,7 @@ pub fn of_periods_with_lines(
             )
         };
     let mut rows: Lines = sums.into_values().map(row).collect();
-    let open = rows.pop_if(|(_, last)| last.at <= Some(now) && end > Some(now));
+    let open = rows.drain(rows.len() - waiting..).next();
     Ok(Sums {
         rows,
         open: open.and_then(|(place, row)| Some((place, period, row.moment()?))),

@@ -46,6 +46,10 @@ impl Simulator for Newsvendor {
         checks.non_negative("/simulator/overage_cost", self.overage_cost);
     }
 
+    fn periods(&self) -> usize {
+        PERIODS
+    }
+
     fn variables(&self, _: &InputSpec) -> Vec<Variable> {
         vec![Variable::real("quantity", None, None)]
     }

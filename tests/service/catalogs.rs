@@ -385,3 +385,17 @@ fn a_backtest_gives_the_totals_of_the_services_decisions_and_never_looks_ahead()
         "{text}"
     );
 }
+
+#[test]
+fn long_codes_filtered_names_and_both_kinds_of_open_orders_are_kept() {
+    let server = open(&spec());
+    let row = |item: u64| json!({"item": item, "date": "2024-01-01", "sales": 1});
+    let rows = json!([row(9_007_199_254_740_992), row(9_007_199_254_740_993)]);
+    assert_eq!(server.send("POST", &format!("{SHOP}/observations"), &rows).json(200)["items"], 2);
+    let table = "Store,Article,date,sales\n1,x,2024-01-01,3\n2,x,2024-01-01,4\n";
+    post(&server, "?column=item=Store%2BArticle&filter=Store=1", table).json(200);
+    assert_eq!(values(&server, "1_x"), [3.0]);
+    let terms = "item,on_hand,on_order,on_order_2\n1_x,5,24,6\n";
+    server.request("PATCH", &format!("{SHOP}/items"), &[], terms).json(200);
+    assert_eq!(server.list(&format!("{SHOP}/items"), 3)[0]["on_order"], json!([24.0, 6.0]));
+}

@@ -72,3 +72,14 @@ fn days_are_those_of_the_local_clocks_and_an_unfinished_one_waits() {
     assert!(notes(&reply).contains("has not ended"));
     assert_eq!(reply.json(200)["dry_run"]["series"]["demand"]["sum"], 1.0);
 }
+
+#[test]
+fn a_line_in_the_future_does_not_end_today() {
+    let today = chrono::Utc::now().date_naive();
+    let [earlier, later] = [-2, 3].map(|days| today + chrono::TimeDelta::days(days));
+    let reply =
+        dry_run(&server(), "sum_by=day", format!("at,demand\n{earlier},1\n{today},2\n{later},4"));
+    assert!(notes(&reply).contains("has not ended"));
+    assert_eq!(field(&reply, "demand")[0], 1.0);
+    assert!(!field(&reply, "demand").as_array().unwrap().contains(&json!(4.0)));
+}

@@ -184,3 +184,15 @@ fn a_spec_may_write_its_counts_with_a_point() {
     spec["input"]["regimes"] = json!(2.0);
     assert_eq!(Server::start().create("p", &spec)["spec"]["input"]["regimes"], json!(2));
 }
+
+#[test]
+fn first_days_of_months_are_told_from_days_of_january_or_noted() {
+    let server = server();
+    let read = |dates: &str| {
+        dry_run(&server, "", format!("date,demand\n{},1", dates.replace(' ', ",1\n")))
+    };
+    let unsure = read("01/08/2024 01/09/2024 01/10/2024 01/11/2024 01/12/2024");
+    assert!(notes(&unsure).contains("date_order=dmy"));
+    let months = read("01/12/2023 01/01/2024 01/02/2024 01/03/2024 01/04/2024");
+    assert_eq!(field(&months, "at")[2], "2024-02-01");
+}

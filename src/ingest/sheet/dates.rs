@@ -95,6 +95,18 @@ pub fn read(
             return Err(Error::at(row.line, name, detail));
         }
         reading.date_order = Some(order.name());
+        let is_monthly = |other: &&Order| {
+            **other != order
+                && stamps.iter().all(|stamp| stamp.at(**other, this_year).is_some())
+                && spacing(&stamps, **other, this_year) == Spacing::MonthsOfOneYear
+        };
+        let rival = [Order::Dmy, Order::Mdy]
+            .iter()
+            .filter(|_| options.date_order.is_none())
+            .find(is_monthly);
+        reading.notes.extend(rival.map(|other| {
+            format!("the dates are taken for days of one month; if they are months, give `date_order={}`", other.name())
+        }));
     }
 
     let (mut moments, mut flaws) = (Vec::with_capacity(stamps.len()), Flaws::default());
@@ -159,7 +171,7 @@ fn month_among_its_days(stamps: &[Stamp], moments: &[Moment]) -> Option<usize> {
 /// From a day since 1970 to a month since the year 0.
 fn month_of(day: i64) -> i64 {
     DateTime::from_timestamp_millis(day * DAY)
-        .map_or(0, |date| i64::from(date.year()) * 12 + i64::from(date.month()))
+        .map_or(0, |date| i64::from(date.year()) * 12 + i64::from(date.month0()))
 }
 
 /// The orders that the table leaves open; at least one.
@@ -206,7 +218,7 @@ fn candidates(
     if example.split(' ').next().is_some_and(|day| day.matches('.').count() >= 2) {
         narrow(&mut orders, |order| order != Order::Mdy);
     }
-    narrow(&mut orders, |order| is_regular(times(order)));
+    narrow(&mut orders, |order| spacing(stamps, order, this_year) == Spacing::Even);
     if orders.len() > 1 {
         let is_full = |stamp: &Stamp| matches!(stamp.day, Day::Open([_, _, year]) if year >= 1000);
         let others: Vec<Stamp> = table
@@ -233,17 +245,29 @@ fn narrow(orders: &mut Vec<Order>, passes: impl Fn(Order) -> bool) {
     }
 }
 
+#[derive(PartialEq)]
+enum Spacing {
+    Uneven,
+    Even,
+    /// They may as well be days with gaps.
+    MonthsOfOneYear,
+}
+
 /// Whether the days follow at one step, in days or in months. Two steps may be equal by chance; four hardly.
-fn is_regular(times: Vec<i64>) -> bool {
-    let mut days: Vec<i64> = times.into_iter().map(|at| at.div_euclid(DAY)).collect();
+fn spacing(stamps: &[Stamp], order: Order, this_year: i32) -> Spacing {
+    let times = stamps.iter().filter_map(|stamp| stamp.at(order, this_year));
+    let mut days: Vec<i64> = times.map(|at| at.div_euclid(DAY)).collect();
     days.sort_unstable();
     days.dedup();
     let is_even = |steps: &[i64]| {
         steps.windows(3).all(|run| run[1] > run[0] && run[1] - run[0] == run[2] - run[1])
     };
     let months: Vec<i64> = days.iter().copied().map(month_of).collect();
-    // Within one year, regular months may as well be days with gaps.
-    days.len() > 4
-        && (is_even(&days)
-            || (is_even(&months) && months[0] / 12 != (months[months.len() - 1] - 1) / 12))
+    match days.len() {
+        ..=4 => Spacing::Uneven,
+        _ if is_even(&days) => Spacing::Even,
+        _ if !is_even(&months) => Spacing::Uneven,
+        count if months[0] / 12 == months[count - 1] / 12 => Spacing::MonthsOfOneYear,
+        _ => Spacing::Even,
+    }
 }

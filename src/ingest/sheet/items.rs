@@ -63,13 +63,14 @@ pub fn name_items(table: Table, options: &mut Options) -> Result<Table, Error> {
     if columns.len() == 1 {
         return Ok(table);
     }
+    let filters = Filters::find(&table, options)?;
     let (mut grid, name) = (Grid::under(options), options.header_of(ITEM).to_owned());
     for row in [header].into_iter().chain(table.rows()) {
         grid.start_row(row.line)?;
         let is_first = grid.height() == 1;
         grid.push(&if is_first { name.clone() } else { name_in(row, &columns) })?;
         (0..row.width())
-            .filter(|own| !columns.contains(own))
+            .filter(|own| !columns.contains(own) || filters.use_column(*own))
             .try_for_each(|own| grid.push_copy(row, own))?;
     }
     Ok(Table { grid, header: 0, names_found: 0, reading: table.reading })

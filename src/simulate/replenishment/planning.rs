@@ -45,7 +45,7 @@ impl Planning {
         let may_order =
             settings.order_periods(&belief.dates, horizon).filter(|all| all.contains(&true));
         let may_order = may_order.unwrap_or_else(|| {
-            warnings.push("`order_weekdays` is not used, and an order is taken to be possible in each period: it needs rows with regular dates, at most a day apart, that fall on those days".to_owned());
+            warnings.push("`order_weekdays` is not used, and an order is taken to be possible in each period: it needs rows with regular dates, at most a day apart, that reach one of those days within 1,000 periods".to_owned());
             vec![true; horizon]
         });
         let paths = belief.paths(paths.min(MOST_VALUES / horizon), horizon, rng);

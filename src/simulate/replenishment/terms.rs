@@ -67,8 +67,8 @@ impl Sizes {
         if pack == 0.0 {
             return Self { pack, least: minimum, most: maximum };
         }
-        let least = (minimum / pack - ROUNDING).ceil().max(1.0) * pack;
-        Self { pack, least, most: (maximum / pack + ROUNDING).floor() * pack }
+        let least = tidy((minimum / pack - ROUNDING).ceil().max(1.0) * pack);
+        Self { pack, least, most: tidy((maximum / pack + ROUNDING).floor() * pack) }
     }
 
     /// What is sold in whole units is ordered in them, if the limits leave any.

@@ -88,3 +88,12 @@ fn weekdays_are_placed_on_days_and_hours_but_not_on_weeks() {
     assert_eq!(places(DAY / 24, 168), Some(vec![48, 120]));
     assert_eq!((places(7 * DAY, 10), twice.order_periods(&[], 7), twice.cover()), (None, None, 6));
 }
+
+#[test]
+fn fractional_packs_reach_the_limits_as_they_are_written() {
+    let (sizes, open) = (Sizes::new(0.3, 0.0, 0.9), Sizes::new(0.1, 0.7, f64::INFINITY));
+    assert_eq!(
+        [sizes.written(sizes.nearest(5.0)), open.least, open.most],
+        [0.9, 0.7, f64::INFINITY]
+    );
+}
