@@ -16,7 +16,8 @@ const STYLE: &str = "\
     table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums}\
     th,td{padding:.4rem .6rem;border-bottom:1px solid #8884;text-align:right}\
     tr>:first-child,tr>:last-child{text-align:left}\
-    tbody tr:first-child{font-weight:bold}";
+    .scroll:first-of-type tbody tr:first-child{font-weight:bold}\
+    @media (width<46rem){table{font-size:.85rem}th,td{padding-inline:.3rem}}";
 
 /// Draws a chart, given the text of each tick of its x axis.
 type Draw<'a> = &'a dyn Fn(&LineChart, &dyn Fn(f64) -> String) -> Markup;
@@ -93,7 +94,7 @@ impl Report {
     fn savings_chart(&self) -> LineChart {
         let line = |name: Baseline| {
             let mut total = 0.0;
-            self.line(name.words().0, |period| {
+            self.line(name.words().1, |period| {
                 total += period.baselines[&name].cost - period.cost;
                 total
             })

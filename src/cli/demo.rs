@@ -41,17 +41,14 @@ const EXAMPLES: [(&str, &str, Draw); 3] = [
 /// Creates the problems that are missing, and feeds each a row every period until it is deleted.
 pub async fn start(service: &Arc<Service>) -> Outcome {
     for (index, (name, spec, draw)) in (0..).zip(EXAMPLES) {
-        let problem =
-            match service.clone().create(name.to_owned(), &serde_json::from_str(spec)?).await {
-                Ok((problem, _)) => problem,
-                Err(ServiceError::SpecConflict(_)) => {
-                    tracing::warn!(
-                        "`{name}` exists with another spec, so the demo leaves it alone"
-                    );
-                    continue;
-                }
-                Err(error) => return Err(error.into()),
-            };
+        let problem = match create(service, name, serde_json::from_str(spec)?).await {
+            Ok(problem) => problem,
+            Err(ServiceError::SpecConflict(_)) => {
+                tracing::warn!("`{name}` exists with another spec, so the demo leaves it alone");
+                continue;
+            }
+            Err(error) => return Err(error.into()),
+        };
         tracing::info!("demo: watch /v1/problems/{name}/decision");
         // The count of rows is in the seed, so that a restart does not replay the stream.
         let rng = Rng::seed_from_u64(problem.snapshot().basis.observations << 8 | index);
@@ -64,6 +61,23 @@ pub async fn start(service: &Arc<Service>) -> Outcome {
         });
     }
     super::demo_shop::open(service).await
+}
+
+/// Without the example's bounds, which are a paper's and bind in calm spells. A stored demo that has them keeps them.
+async fn create(
+    service: &Arc<Service>,
+    name: &str,
+    example: Value,
+) -> Result<Arc<Problem>, ServiceError> {
+    let mut open = example.clone();
+    open.as_object_mut().map(|fields| fields.remove("decision"));
+    let created = match service.clone().create(name.to_owned(), &open).await {
+        Err(ServiceError::SpecConflict(_)) => {
+            service.clone().create(name.to_owned(), &example).await
+        }
+        other => other,
+    };
+    Ok(created?.0)
 }
 
 async fn feed(

@@ -98,7 +98,7 @@ fn reason(series: &[String], before: &Decision, now: &Decision) -> Option<String
 fn news(before: &Basis, now: &Basis) -> String {
     let fields = |basis: &Basis| basis.state.as_ref().map(|state| state.fields.clone());
     match (now.observations.saturating_sub(before.observations), fields(before) != fields(now)) {
-        (0, false) => "a change to past rows or special days".to_owned(),
+        (0, false) => "a change other than a new row".to_owned(),
         (0, true) => "a new state".to_owned(),
         (rows, false) => count(rows, "new row"),
         (rows, true) => count(rows, "new row") + ", a new state",

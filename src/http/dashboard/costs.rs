@@ -27,6 +27,7 @@ pub fn section(spec: &Spec, center: &[f64], surface: Result<&ObjectiveSurface, &
                         "The " (objective) " of each decision"
                         @if spec.replenishment().is_some() { ", with the orders that would follow it." }
                         @else { ", as the stored simulations suggest. It is most exact near the recommendation." }
+                        @if !spec.objective.constraints.is_empty() { " One that looks better here may break a limit on an output." }
                     }
                     @if let Some(plane) = &surface.plane { (view.heat_map(plane)) }
                     @if surface.freedom == 1 {
