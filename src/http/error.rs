@@ -173,10 +173,7 @@ impl From<BytesRejection> for ApiError {
 
 impl From<PathRejection> for ApiError {
     fn from(rejection: PathRejection) -> Self {
-        Self::new(
-            rejection.status(),
-            format!("{}. Check the problem's name.", rejection.body_text()),
-        )
+        Self::new(rejection.status(), format!("{}. Check the path.", rejection.body_text()))
     }
 }
 

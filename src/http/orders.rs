@@ -34,7 +34,7 @@ pub struct OrderQuery {
     attention: Option<Attention>,
     /// Only the items of this group.
     group: Option<String>,
-    /// The most items to return: 100 by default, and all as CSV. More than 10,000 is taken as 10,000.
+    /// The most items to return: 100 by default, and all as CSV. A page of JSON has at most 10,000.
     #[param(minimum = 1)]
     limit: Option<u64>,
     /// The `next_cursor` of the page before.

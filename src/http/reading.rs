@@ -89,28 +89,32 @@ pub struct TableOptions {
 
 /// The options for reading, and whether this is a dry run. The route's `own` options are passed over.
 pub fn options_of(query: &[(String, String)], own: &[&str]) -> ApiResult<(Options, bool)> {
-    let (mut options, mut is_dry_run) = (Options::default(), false);
+    let mut options = Options::default();
     let refusal = |detail: String| ApiError::new(StatusCode::BAD_REQUEST, detail + ".");
-    for (name, value) in query.iter().filter(|(name, _)| !own.contains(&name.as_str())) {
-        match (name.as_str(), value.to_ascii_lowercase().as_str()) {
-            ("dry_run", "" | "true" | "1") => is_dry_run = true,
-            ("dry_run", "false" | "0") => is_dry_run = false,
-            ("dry_run", _) => return Err(refusal("`dry_run` is `true` or `false`".into())),
-            _ => options.set(name, value).map_err(|detail| match own {
-                [] => refusal(detail),
-                _ => refusal(format!("{detail}; this route also takes `{}`", own.join("`, `"))),
-            })?,
-        }
+    let is_of_table = |name: &str| name != "dry_run" && !own.contains(&name);
+    for (name, value) in query.iter().filter(|(name, _)| is_of_table(name)) {
+        options.set(name, value).map_err(|detail| match own {
+            [] => refusal(detail),
+            _ => refusal(format!("{detail}; this route also takes `{}`", own.join("`, `"))),
+        })?;
     }
-    Ok((options, is_dry_run))
+    Ok((options, is_dry_run(query)?))
 }
 
-/// The options of a route that neither rehearses nor sums. `what` names its rows.
+pub fn is_dry_run(query: &[(String, String)]) -> ApiResult<bool> {
+    let given = query.iter().rfind(|(name, _)| name == "dry_run");
+    match given.map(|(_, value)| value.to_ascii_lowercase()).as_deref() {
+        Some("" | "true" | "1") => Ok(true),
+        None | Some("false" | "0") => Ok(false),
+        _ => Err(ApiError::new(StatusCode::BAD_REQUEST, "`dry_run` is `true` or `false`.")),
+    }
+}
+
+/// The options of a route that does not sum. `what` names its rows.
 pub fn plain_options_of(query: &[(String, String)], what: &str) -> ApiResult<Options> {
-    let (options, is_dry_run) = options_of(query, &[])?;
-    if is_dry_run || options.sum_by.is_some() {
-        let detail = format!("{what} take neither `dry_run` nor `sum_by`.");
-        return Err(ApiError::new(StatusCode::BAD_REQUEST, detail));
+    let (options, _) = options_of(query, &[])?;
+    if options.sum_by.is_some() {
+        return Err(ApiError::new(StatusCode::BAD_REQUEST, format!("{what} take no `sum_by`.")));
     }
     Ok(options)
 }

@@ -106,7 +106,8 @@ impl CatalogState {
 
     pub fn status(&self) -> Status {
         let next = self.stage() + 1;
-        let (state, detail) = match (&self.failure, self.running) {
+        let failure = self.failure.as_ref().filter(|own| own.holds_at(self.contents.revision));
+        let (state, detail) = match (failure, self.running) {
             _ if self.paused => (
                 Phase::Paused,
                 "The catalog is paused. PATCH it with {\"paused\": false} to resume.".to_owned(),

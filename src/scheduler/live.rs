@@ -50,6 +50,13 @@ pub struct Failure {
     pub revision: Option<u64>,
 }
 
+impl Failure {
+    /// Whether no change since has brought another try.
+    pub fn holds_at(&self, revision: u64) -> bool {
+        self.revision.is_none_or(|own| own >= revision)
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Activity {
     Idle,

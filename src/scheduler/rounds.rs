@@ -81,6 +81,10 @@ impl Scheduler {
             drop(turn);
             restarts = if matches!(outcome, Ok(None)) { restarts + 1 } else { 0 };
             let may_pass = matches!(outcome, Err(RunError::Store(_)));
+            if outcome.is_err() && !may_pass {
+                // The process has outlived it.
+                let _ = self.store.record_catalog_deaths(catalog.id, 0).await;
+            }
             catalog.state.send_modify(|state| {
                 state.running = None;
                 match outcome {

@@ -64,10 +64,11 @@ impl State {
 
     fn phase(&self, workers: usize) -> (Phase, String) {
         let (rows, needed, next) = (self.basis.observations, self.rows_needed, self.stage() + 1);
+        let failure = self.failure.as_ref().filter(|own| own.holds_at(self.basis.revision));
         if self.paused {
             let detail = "The problem is paused. PATCH it with {\"paused\": false} to resume.";
             (Phase::Paused, detail.to_owned())
-        } else if let Some(Failure { reason, revision }) = &self.failure {
+        } else if let Some(Failure { reason, revision }) = failure {
             let retry =
                 if revision.is_some() { "on the next row, state or PATCH" } else { "shortly" };
             (Phase::Failed, format!("Stage {next} failed: {reason}. It is tried again {retry}."))

@@ -69,6 +69,8 @@ fn a_fit_can_be_cancelled() {
     assert_eq!(server.request("DELETE", "/v1/problems/p/stage", &[], "").status, 202);
     assert!(server.await_state("p", "failed").contains("cancelled"));
     assert!(server.list("/v1/problems/p/simulations", 10).is_empty());
+    server.change("p", &json!({}));
+    assert_ne!(server.problem("p")["status"]["state"], "failed");
 }
 
 #[test]

@@ -113,6 +113,7 @@ fn a_bad_result_is_refused_with_the_reason_and_may_be_corrected() {
         |body: &str, status, words| server.post_to_job(&job, "result", body).error(status, words);
     for word in ["NaN", "Infinity", "-Infinity", "null", "nan", "1e999"] {
         refused(&format!(r#"{{"outputs": {{"objective": [1, {word}]}}}}"#), 422, "finite");
+        refused(&format!("{{\"outputs\": {{\"objective\": [1,\n{word}\n]}}}}"), 422, "finite");
     }
     refused(r#"{"outputs": {"objective": [1, 2, 3]}}"#, 422, "2 replications");
     refused(r#"{"outputs": {"cost": [1, 2]}}"#, 422, "`objective`");

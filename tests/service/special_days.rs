@@ -55,3 +55,26 @@ fn days_are_set_changed_listed_and_removed_all_or_none() {
         json!({"special_days": [{"date": "2025-12-25", "label": "closed"}], "next_cursor": null})
     );
 }
+
+#[test]
+fn a_route_without_a_dry_run_changes_nothing_when_asked_for_one() {
+    let server = Server::with_problem(&crate::tables::spec("demand"));
+    let (before, days) = (server.problem("p"), json!({"2025-12-25": "closed"}));
+    server.send("PATCH", "/v1/problems/p/special-days?dry_run=true", &days).error(400, "dry_run");
+    server
+        .send("PATCH", "/v1/problems/p?dry_run=1", &json!({"paused": true}))
+        .error(400, "dry_run");
+    server.request("DELETE", "/v1/problems/p?dry_run", &[], "").error(400, "dry_run");
+    assert_eq!(server.problem("p"), before);
+    server.send("PATCH", "/v1/problems/p/special-days?dry_run=false", &days).json(200);
+}
+
+#[test]
+fn rows_that_are_all_on_special_days_give_no_decision() {
+    let server = Server::with_problem(&crate::tables::spec("demand"));
+    let dates = Vec::from_iter((1..=7).map(|day| format!("2025-03-0{day}")));
+    let days = serde_json::Map::from_iter(dates.iter().map(|day| (day.clone(), "fair".into())));
+    server.send("PATCH", "/v1/problems/p/special-days", &days.into()).json(200);
+    server.append("p", &Vec::from_iter(dates.iter().map(|at| json!({"at": at, "demand": 100}))));
+    assert!(server.await_state("p", "failed").contains("no value on an ordinary day"));
+}

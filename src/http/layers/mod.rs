@@ -1,9 +1,10 @@
-//! What every request passes through, in this order: `observe`, `guard`, `body`, `idempotency`.
+//! What every request passes through, in this order: `observe`, `guard`, `body`, `rehearsal`, `idempotency`.
 
 mod body;
 mod guard;
 mod idempotency;
 mod observe;
+mod rehearsal;
 mod roles;
 mod site;
 
@@ -12,7 +13,7 @@ use std::{num::NonZero, sync::Arc};
 use axum::{
     Router,
     extract::{DefaultBodyLimit, MatchedPath, Request},
-    middleware::from_fn_with_state,
+    middleware::{from_fn, from_fn_with_state},
 };
 pub use guard::{Caller, SESSION_COOKIE, barred, session_of};
 pub use idempotency::{Keyed, takes_key};
@@ -51,6 +52,7 @@ impl Layers {
             from_fn_with_state(self.logs_requests, observe::observe),
             from_fn_with_state(self.guard.clone(), guard::admit),
             from_fn_with_state(self.uploads.clone(), body::receive),
+            from_fn(rehearsal::refuse_elsewhere),
             from_fn_with_state(self.keys.clone(), idempotency::once),
             DefaultBodyLimit::disable(),
         ))
