@@ -7,13 +7,17 @@ from statistics import median
 from search import Setting, run
 from search_problems import Problem
 
-STAGES = 16
+STAGES, SEEDS = 16, 6
 
 
-def milliseconds(binary: str, size: int, form: str) -> float:
-    problem = Problem("shifts", size, False)
-    runs = (run(problem, form, seed, Setting(STAGES, binary=binary)) for seed in range(3))
-    return 1e3 * median(seconds for own in runs for seconds in own.seconds[STAGES // 2 :])
+def milliseconds(cases: list[tuple[str, int]], form: str) -> list[float]:
+    """For each binary and size. They take turns, as the machine's speed drifts."""
+    times: list[list[float]] = [[] for _ in cases]
+    for seed in range(SEEDS):
+        for own, (binary, size) in zip(times, cases, strict=True):
+            found = run(Problem("shifts", size, False), form, seed, Setting(STAGES, binary=binary))
+            own.extend(found.seconds[STAGES // 2 :])
+    return [1e3 * median(own) for own in times]
 
 
 def main() -> None:
@@ -21,8 +25,7 @@ def main() -> None:
     parser.add_argument("other", help="the binary to compare with")
     other, ours = parser.parse_args().other, os.environ["REGIMEN_BINARY"]
     for form in ("parameters", "paths"):
-        two, before = milliseconds(ours, 2, form), milliseconds(other, 2, form)
-        many = milliseconds(ours, 24, form)
+        two, before, many = milliseconds([(ours, 2), (other, 2), (ours, 24)], form)
         print(f"on {form}: 2 variables {two:.0f} ms, {two / before:.2f} of the other's;", end=" ")
         print(f"24 variables {many:.0f} ms, {many / two:.1f} times that")
 
