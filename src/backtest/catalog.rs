@@ -1,12 +1,12 @@
 //! A catalog's history, replayed round by round. Each item is played and scored as a problem is.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::catalog_report::{CatalogReport, Played};
-use super::timeline::Timeline;
+use super::timeline::{Timeline, missing_like, skipped_dates};
 use super::{BacktestError, Baseline, Options, Player, Progress, Result, Trial};
 use crate::catalog::{CatalogSpec, Item, Items, Round};
 use crate::domain::time::Moment;
@@ -21,6 +21,12 @@ fn times(rows: &[Observation]) -> Vec<i64> {
         .collect()
 }
 
+/// The periods before the one to decide for in which no item has a row. A round decides for the period after its last rows.
+struct Skipped {
+    after: Option<i64>,
+    dates: Vec<i64>,
+}
+
 struct Replayed<'a> {
     item: &'a Item,
     times: Vec<i64>,
@@ -28,8 +34,9 @@ struct Replayed<'a> {
 }
 
 impl Replayed<'_> {
-    /// As it was known before a time. Predictors are known beforehand, by what they are.
-    fn before(&self, time: i64) -> Item {
+    /// As it was known before a time, with a missing row for each of the dates `skipped` after its last. Predictors are known
+    /// beforehand, by what they are.
+    fn before(&self, time: i64, skipped: &Skipped) -> Item {
         let (past, later) = self.item.rows.split_at(self.times.partition_point(|own| *own < time));
         let coming = |(position, row): (u64, &Observation)| Coming {
             period: row.at.map_or(Target::Position(position), Target::Date),
@@ -38,6 +45,11 @@ impl Replayed<'_> {
         };
         let ahead = (past.len() as u64..).zip(later).take(self.spec.input.reach.periods);
         let mut item = Item { terms: self.item.terms.clone(), rows: past.to_vec() };
+        if let Some(last) =
+            past.last().filter(|_| Some(self.times[past.len() - 1]) == skipped.after)
+        {
+            item.rows.extend(skipped.dates.iter().map(|local| missing_like(last, *local)));
+        }
         (item.terms.coming, item.terms.state) = (ahead.map(coming).collect(), None);
         item
     }
@@ -68,11 +80,12 @@ pub fn run(
         Ok(Replayed { item, times: times(&item.rows), spec: own })
     };
     let items: Vec<Replayed> = items.iter().map(prepare).collect::<Result<_>>()?;
+    let is_dated = items.iter().any(|own| own.item.rows.iter().any(|row| row.at.is_some()));
     let mut periods: Vec<i64> = items
         .iter()
         .flat_map(|own| &own.times)
         .copied()
-        .collect::<std::collections::BTreeSet<_>>()
+        .collect::<BTreeSet<_>>()
         .into_iter()
         .collect();
     periods.truncate(end.unwrap_or(usize::MAX));
@@ -87,7 +100,9 @@ pub fn run(
     // An item that is too young at the start is scored once the baselines can decide for it too.
     let quiet: Progress = &|_, _| std::ops::ControlFlow::Continue(());
     let trial = |own: &'_ Replayed| -> Option<Timeline> {
-        let start = own.times.partition_point(|time| time < first).max(own.spec.rows_needed());
+        let mut valued = (1..).zip(&own.item.rows).filter(|(_, row)| row.cells[0].value.is_some());
+        let (least, _) = valued.nth(own.spec.rows_needed() - 1)?;
+        let start = own.times.partition_point(|time| time < first).max(least);
         let rows = &own.item.rows[..own.times.partition_point(|time| Some(time) <= periods.last())];
         Timeline::new(&own.spec, rows, start)
             .ok()
@@ -108,7 +123,7 @@ pub fn run(
         })
         .collect();
     if trials.is_empty() {
-        return Err(refused("no item has five rows and then a value after the start".into()));
+        return Err(refused("no item has five values and then another after the start".into()));
     }
     let mut players: Vec<Player> = trials.iter().map(|(_, trial)| Player::new(trial)).collect();
     let (spec, mut learnt, mut warnings) = (Arc::new(spec), None, Vec::new());
@@ -123,9 +138,12 @@ pub fn run(
         };
         let due: Vec<usize> = (0..trials.len()).filter(is_due).collect();
         if !due.is_empty() {
+            let past = &periods[..options.start + place];
+            let dates = if is_dated { skipped_dates(past, time) } else { Vec::new() };
+            let skipped = &Skipped { after: past.last().copied(), dates };
             let known = |index: usize| {
                 Ok(Vec::from_iter(
-                    Some(items[index].before(time)).filter(|item| !item.rows.is_empty()),
+                    Some(items[index].before(time, skipped)).filter(|item| !item.rows.is_empty()),
                 ))
             };
             let all = Items { count: items.len(), parts: items.len(), part: &known };
@@ -134,7 +152,7 @@ pub fn run(
             let stocked = |index: usize| {
                 let ((own, trial), stock) = (&trials[due[index]], &players[due[index]].stock);
                 let (mut item, state) =
-                    (own.before(time), trial.replay.state(&own.spec.input, stock));
+                    (own.before(time, skipped), trial.replay.state(&own.spec.input, stock));
                 item.report(state.and_then(|state| state.as_object().cloned()), 0);
                 Ok(vec![item])
             };
@@ -174,7 +192,6 @@ pub fn run(
         .zip(&trials)
         .map(complete)
         .collect::<Result<Vec<_>>>()?;
-    let is_dated = items.iter().any(|own| own.item.rows.iter().any(|row| row.at.is_some()));
     let name = |(number, local): (usize, &i64)| match is_dated {
         true => Moment { local: *local, offset: None }.shortest(),
         false => format!("period {number}"),
@@ -182,10 +199,10 @@ pub fn run(
     let left_out = if named.is_empty() {
         items.len() - played.len()
     } else {
-        named.len().saturating_sub(played.len())
+        BTreeSet::from_iter(named).len() - played.len()
     };
     warnings.extend((left_out > 0).then(|| {
-        format!("items with no period to score, after five rows and the start: {left_out}")
+        format!("items with no period to score, after five values and the start: {left_out}")
     }));
     Ok(CatalogReport::new(
         &spec.spec,

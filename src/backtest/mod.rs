@@ -238,9 +238,7 @@ pub fn run(
                 .into(),
         )
     })?;
-    if !options.special_days.is_empty() && rows.iter().any(|row| row.at.is_none()) {
-        return Err(BacktestError::Refused("special days need rows with dates".into()));
-    }
+    SpecialDay::check_rows(&options.special_days, rows).map_err(BacktestError::Refused)?;
     let timeline = Timeline::new(spec, &spec.modelled(rows.to_vec()), options.start)
         .map_err(BacktestError::Refused)?;
     check_baselines(spec, options)?;

@@ -10,6 +10,8 @@ use crate::spec::Spec;
 
 /// Each skipped period becomes a row in memory.
 const MAX_GAP_ROWS: usize = 1_000_000;
+/// As many rows as the engine's default window holds.
+const RECENT: usize = 5000;
 
 pub struct Timeline {
     /// With a missing row for each date that the file skips.
@@ -137,8 +139,6 @@ impl Timeline {
 /// The file's rows, and the position of each. The engine decides for the period after its last row, so from the start on
 /// it is sent a missing row for each skipped date that it counts as a period, which a shop's Sunday is not.
 fn as_sent(file: &[Observation], start: usize, spacing: i64) -> (Vec<Observation>, Vec<usize>) {
-    // As many rows as the engine's default window holds.
-    const RECENT: usize = 5000;
     let (mut sent, mut positions) = (file[..start].to_vec(), Vec::from_iter(0..start));
     for (previous, row) in file[start - 1..].iter().zip(&file[start..]) {
         if let Some((_, to)) =
@@ -147,22 +147,29 @@ fn as_sent(file: &[Observation], start: usize, spacing: i64) -> (Vec<Observation
             let recent = &sent[sent.len().saturating_sub(RECENT)..];
             let dates: Vec<i64> =
                 recent.iter().filter_map(|row| Some(row.moment()?.local)).collect();
-            if let Some(calendar) = Calendar::of(&dates) {
-                let to = Moment::of_instant(to, row.offset).local;
-                let skipped =
-                    calendar.coming().take_while(|at| to - at > spacing / 2).take(MAX_GAP_ROWS);
-                sent.extend(skipped.map(|local| {
-                    Observation::new(
-                        Some(Moment { local, offset: row.offset }),
-                        vec![Cell::MISSING; row.cells.len()],
-                    )
-                }));
-            }
+            let skipped = skipped_dates(&dates, Moment::of_instant(to, row.offset).local);
+            sent.extend(skipped.into_iter().map(|local| missing_like(row, local)));
         }
         positions.push(sent.len());
         sent.push(row.clone());
     }
     (sent, positions)
+}
+
+/// The periods between these local dates and a later one, if they keep a cadence.
+pub fn skipped_dates(dates: &[i64], to: i64) -> Vec<i64> {
+    Calendar::of(&dates[dates.len().saturating_sub(RECENT)..]).map_or(Vec::new(), |calendar| {
+        let is_before = |at: &i64| to - at > calendar.step() / 2;
+        calendar.coming().take_while(is_before).take(MAX_GAP_ROWS).collect()
+    })
+}
+
+/// A row with no values, on the clocks of another.
+pub fn missing_like(row: &Observation, local: i64) -> Observation {
+    Observation::new(
+        Some(Moment { local, offset: row.offset }),
+        vec![Cell::MISSING; row.cells.len()],
+    )
 }
 
 /// The time so many steps on. Steps of about whole months follow the calendar.

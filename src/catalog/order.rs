@@ -170,14 +170,14 @@ impl Order {
         line.attention =
             signs.into_iter().filter_map(|(sign, holds)| holds.then_some(sign)).collect();
         let (mut answer, mut details) = (json!(line), json!(decision));
-        round(&mut details);
-        if let (Some(answer), Value::Object(details)) = (answer.as_object_mut(), details) {
-            // The core has no clock, and the decision keeps all its digits.
-            answer.extend(
-                details
-                    .into_iter()
-                    .filter(|(name, _)| !["timing", "decision"].contains(&name.as_str())),
-            );
+        if let (Some(answer), Some(details)) = (answer.as_object_mut(), details.as_object_mut()) {
+            // The core has no clock, and the decision and its action keep all their digits.
+            details.retain(|name, _| name != "timing" && name != "decision");
+            details
+                .iter_mut()
+                .filter(|(name, _)| *name != "action")
+                .for_each(|(_, own)| round(own));
+            answer.append(details);
         }
         Self::of(answer, item)
     }

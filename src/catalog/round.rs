@@ -171,6 +171,9 @@ impl Round {
         let order = self.decided(item, |engine, mut decision, change| {
             let wanted = cut.and_then(|_| decision.decision.values().next()?.as_f64());
             if let Some((amount, wanted)) = cut.zip(wanted) {
+                let variable = &engine.spec().decision[0];
+                let (amount, wanted) =
+                    (variable.read(&amount.into())?, variable.read(&wanted.into())?);
                 let priced = engine
                     .evaluate(self.stage, &[amount], &[wanted])
                     .map_err(|error| error.to_string())?;

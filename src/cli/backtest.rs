@@ -1,8 +1,8 @@
 //! `regimen backtest`
 
-use std::{io::Write, ops::ControlFlow, path::PathBuf};
+use std::{ops::ControlFlow, path::PathBuf};
 
-use clap::builder::PossibleValuesParser;
+use clap::builder::{BoolishValueParser, PossibleValuesParser};
 use serde::Serialize;
 
 use super::files::{self, Expected, Source, explained};
@@ -35,7 +35,7 @@ pub struct Options {
     #[arg(long, env = "REGIMEN_BASELINES", value_delimiter = ',', default_value = "all", value_parser = baseline_names())]
     baselines: Vec<String>,
     /// Print JSON, with every period, in place of the table
-    #[arg(long, env = "REGIMEN_JSON")]
+    #[arg(long, env = "REGIMEN_JSON", value_parser = BoolishValueParser::new())]
     json: bool,
     /// Write an HTML report with plots to this file
     #[arg(long, env = "REGIMEN_REPORT", value_name = "FILE")]
@@ -116,6 +116,6 @@ fn show(
     } else {
         report.to_string()
     };
-    std::io::stdout().write_all(text.as_bytes())?;
+    super::print(&text)?;
     Ok(saved?)
 }

@@ -1,19 +1,19 @@
 //! `regimen decide`: from a file to a decision or an order list, with no service.
 
-use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 
+use clap::builder::BoolishValueParser;
 use indicatif::ProgressBar;
 use serde_json::{Value, json};
 
 use super::files::{self, Expected, Source, explained};
 use super::reading::ReadingFlags;
-use super::{Outcome, progress_bar};
+use super::{Outcome, print, progress_bar};
 use crate::catalog::{CatalogSpec, Item, Items, Line, Order, Round, Totals, to_csv};
 use crate::chart::{format_number, text_table};
-use crate::domain::{Addition, Batch, Rejection, csv};
+use crate::domain::{Addition, Batch, Rejection, SpecialDay, csv};
 use crate::ingest;
 use crate::spec::Spec;
 use crate::stage::{Decision, Engine, Stage};
@@ -34,10 +34,10 @@ pub struct Options {
     #[arg(long, env = "REGIMEN_SPECIAL", value_name = "FILE", conflicts_with = "items")]
     special: Option<PathBuf>,
     /// Print JSON, as the service answers, in place of the table
-    #[arg(long, env = "REGIMEN_JSON")]
+    #[arg(long, env = "REGIMEN_JSON", value_parser = BoolishValueParser::new())]
     json: bool,
     /// Print CSV in place of the table
-    #[arg(long, env = "REGIMEN_CSV", conflicts_with = "json")]
+    #[arg(long, env = "REGIMEN_CSV", value_parser = BoolishValueParser::new(), conflicts_with = "json")]
     csv: bool,
     #[command(flatten)]
     reading: ReadingFlags,
@@ -60,11 +60,7 @@ pub fn run(options: &Options) -> Outcome {
         }
         Source::Catalog(spec, items) => many_items(options, spec, &items)?,
     };
-    match std::io::stdout().write_all(text.as_bytes()) {
-        // As under `| head`.
-        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
-        outcome => Ok(outcome?),
-    }
+    print(&text)
 }
 
 fn number(value: f64) -> String {
@@ -92,11 +88,13 @@ fn engine(
     });
     let state = given.transpose()?.or(batch.state.take());
     let Addition { rows, coming, .. } = batch.added_to((&[], None), 0, &[]).map_err(explained)?;
+    let special_days = files::special_days(options.special.as_deref(), reading)?;
+    SpecialDay::check_rows(&special_days, &rows)?;
     let mut engine = Engine::new(spec);
     engine.set_state(state.map(|fields| (fields, rows.len() as u64)));
     engine.observe(0, &spec.modelled(rows));
     engine.set_coming(coming.unwrap_or_default());
-    engine.set_special_days(files::special_days(options.special.as_deref(), reading)?);
+    engine.set_special_days(special_days);
     Ok(engine)
 }
 
@@ -254,11 +252,15 @@ fn order_table(spec: &Spec, lines: &[&Line], totals: &Totals) -> String {
     } else {
         String::new()
     };
-    format!(
-        "{}\nOrder {} of {} items: {} units{worth}.\n{notes}",
-        text_table(&rows),
-        totals.ordered,
-        totals.items,
-        number(totals.units)
-    )
+    // A policy of several numbers is no amount to sum.
+    let summary = match spec.decision.len() {
+        1 => format!(
+            "Order {} of {} items: {} units{worth}.\n",
+            totals.ordered,
+            totals.items,
+            number(totals.units)
+        ),
+        _ => String::new(),
+    };
+    format!("{}\n{summary}{notes}", text_table(&rows))
 }

@@ -17,7 +17,12 @@ mod tls;
 mod token;
 mod worker;
 
-use std::{error::Error, path::PathBuf, process::ExitCode};
+use std::{
+    error::Error,
+    io::{self, Write},
+    path::PathBuf,
+    process::ExitCode,
+};
 
 use clap::{Parser, Subcommand};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -25,6 +30,14 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 
 type Outcome = Result<(), Box<dyn Error>>;
+
+fn print(text: &str) -> Outcome {
+    match io::stdout().write_all(text.as_bytes()) {
+        // As under `| head`.
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        outcome => Ok(outcome?),
+    }
+}
 
 #[derive(Parser)]
 #[command(version, about)]

@@ -82,7 +82,7 @@ pub struct Options {
     #[arg(long, env = "REGIMEN_KEEP_ORDERS", value_name = "DAYS", help_heading = "Limits")]
     keep_orders: Option<u32>,
     /// Stop when standard input closes, so that a service that a program starts ends with it
-    #[arg(long, env = "REGIMEN_STOP_WITH_INPUT")]
+    #[arg(long, env = "REGIMEN_STOP_WITH_INPUT", value_parser = BoolishValueParser::new())]
     stop_with_input: bool,
 }
 

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use clap::builder::BoolishValueParser;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::Outcome;
@@ -26,7 +27,7 @@ pub struct Options {
     #[arg(long, env = "REGIMEN_METHODS", value_delimiter = ',')]
     methods: Vec<String>,
     /// Print JSON in place of tables
-    #[arg(long, env = "REGIMEN_JSON")]
+    #[arg(long, env = "REGIMEN_JSON", value_parser = BoolishValueParser::new())]
     json: bool,
     /// Write an SVG plot to this file
     #[arg(long, env = "REGIMEN_PLOT")]

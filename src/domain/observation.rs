@@ -67,6 +67,15 @@ pub struct SpecialDay {
     pub label: String,
 }
 
+impl SpecialDay {
+    pub fn check_rows(days: &[Self], rows: &[Observation]) -> Result<(), String> {
+        match days.is_empty() || rows.iter().all(|row| row.at.is_some()) {
+            true => Ok(()),
+            false => Err("special days need rows with dates".to_owned()),
+        }
+    }
+}
+
 /// Each series' value under its name.
 pub fn by_name<T>(series: &[String], values: impl IntoIterator<Item = T>) -> BTreeMap<String, T> {
     series.iter().cloned().zip(values).collect()

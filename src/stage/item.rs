@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use serde_json::Value;
+
 use super::engine::{Membership, Purpose};
 use super::{Engine, StageError};
 use crate::domain::{OBJECTIVE, VariableKind};
@@ -30,6 +32,15 @@ impl Engine {
         let at = |step: usize| least + (best - least) * step as f64 / STEPS as f64;
         let mut amounts: Vec<f64> =
             (0..STEPS).map(at).map(|own| if is_whole { own.ceil() } else { own }).collect();
+        if variable.kind == VariableKind::Choice {
+            amounts = variable
+                .values
+                .iter()
+                .filter_map(Value::as_f64)
+                .filter(|own| *own < best)
+                .collect();
+            amounts.sort_by(f64::total_cmp);
+        }
         amounts.push(best);
         amounts.dedup();
         if self.spec.replenishment().is_some() {

@@ -168,3 +168,42 @@ fn a_history_may_come_through_a_pipe() {
     let printed = String::from_utf8(process.wait_with_output().unwrap().stdout).unwrap();
     assert_eq!(printed.trim(), server.output("decide spec.json sales.csv"));
 }
+
+#[test]
+fn a_limit_cuts_a_choice_to_one_of_its_values() {
+    let (server, mut spec) = (Server::start(), crate::tables::spec("sales"));
+    spec["decision"] = json!([{"name": "quantity", "type": "choice", "values": [24, 0, 12, 48]}]);
+    spec["limit"] = json!({"capacity": 30});
+    write(&server, "spec.json", &spec.to_string());
+    write(&server, "sales.csv", &sales(&["a", "b"], 1..=30));
+    let list = json_of(&server, "decide spec.json sales.csv --json");
+    let amounts = [0, 1].map(|item| number(&list["decisions"][item]["decision"]["quantity"]));
+    assert!(amounts == [12.0, 12.0] || amounts == [0.0, 24.0], "{list}");
+}
+
+#[test]
+fn an_items_action_keeps_its_digits_and_a_policy_has_no_total() {
+    let server = Server::start();
+    let simulator = json!({"kind": "inventory_ss", "fixed_cost": 20, "holding_cost": 1, "backorder_cost": 9, "horizon": 5});
+    write(
+        &server,
+        "spec.json",
+        &json!({"input": {"series": ["sales"]}, "simulator": simulator}).to_string(),
+    );
+    write(&server, "sales.csv", &sales(&["a"], 1..=30));
+    write(&server, "stock.csv", "item,on_hand\na,-123456\n");
+    let command = "decide spec.json sales.csv --items stock.csv";
+    let line = &json_of(&server, &format!("{command} --json"))["decisions"][0];
+    let position = number(&line["action"]["order_now"]) - 123_456.0;
+    assert!((position - number(&line["decision"]["order_up_to"])).abs() < 1e-6, "{line}");
+    assert!(!server.output(command).contains("Order 0"));
+}
+
+#[test]
+fn special_days_need_dated_rows() {
+    let server = Server::start();
+    write(&server, "spec.json", &crate::tables::spec("sales").to_string());
+    write(&server, "sales.csv", "sales\n1\n2\n3\n4\n5\n6\n");
+    write(&server, "days.csv", "2024-12-25,closed\n");
+    server.refused("decide spec.json sales.csv --special days.csv", "rows with dates");
+}
