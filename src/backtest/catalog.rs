@@ -13,18 +13,15 @@ use crate::domain::time::Moment;
 use crate::domain::{Coming, Observation, Target};
 use crate::spec::Spec;
 
+/// An item whose last row is more periods back is taken to have paused.
+const LONGEST_CLOSURE: usize = 8;
+
 /// An item's rows by their place in time: their local dates, or else counted back from the last.
 fn times(rows: &[Observation]) -> Vec<i64> {
     (1 - rows.len() as i64..)
         .zip(rows)
         .map(|(back, row)| row.moment().map_or(back, |at| at.local))
         .collect()
-}
-
-/// The periods before the one to decide for in which no item has a row. A round decides for the period after its last rows.
-struct Skipped {
-    after: Option<i64>,
-    dates: Vec<i64>,
 }
 
 struct Replayed<'a> {
@@ -34,9 +31,9 @@ struct Replayed<'a> {
 }
 
 impl Replayed<'_> {
-    /// As it was known before a time, with a missing row for each of the dates `skipped` after its last. Predictors are known
-    /// beforehand, by what they are.
-    fn before(&self, time: i64, skipped: &Skipped) -> Item {
+    /// As it was known before a time. Predictors are known beforehand, by what they are. A round decides for the period after
+    /// its last rows, so after a day on which many were closed, they get missing rows for the rest of the `recent` dates.
+    fn before(&self, time: i64, recent: &[i64]) -> Item {
         let (past, later) = self.item.rows.split_at(self.times.partition_point(|own| *own < time));
         let coming = |(position, row): (u64, &Observation)| Coming {
             period: row.at.map_or(Target::Position(position), Target::Date),
@@ -45,10 +42,10 @@ impl Replayed<'_> {
         };
         let ahead = (past.len() as u64..).zip(later).take(self.spec.input.reach.periods);
         let mut item = Item { terms: self.item.terms.clone(), rows: past.to_vec() };
-        if let Some(last) =
-            past.last().filter(|_| Some(self.times[past.len() - 1]) == skipped.after)
+        if let Some(last) = past.last()
+            && let Ok(place) = recent.binary_search(&self.times[past.len() - 1])
         {
-            item.rows.extend(skipped.dates.iter().map(|local| missing_like(last, *local)));
+            item.rows.extend(recent[place + 1..].iter().map(|local| missing_like(last, *local)));
         }
         (item.terms.coming, item.terms.state) = (ahead.map(coming).collect(), None);
         item
@@ -138,12 +135,12 @@ pub fn run(
         };
         let due: Vec<usize> = (0..trials.len()).filter(is_due).collect();
         if !due.is_empty() {
-            let past = &periods[..options.start + place];
-            let dates = if is_dated { skipped_dates(past, time) } else { Vec::new() };
-            let skipped = &Skipped { after: past.last().copied(), dates };
+            let past = if is_dated { &periods[..options.start + place] } else { &[] };
+            let latest = &past[past.len().saturating_sub(LONGEST_CLOSURE)..];
+            let recent = &[latest, &skipped_dates(past, time)].concat();
             let known = |index: usize| {
                 Ok(Vec::from_iter(
-                    Some(items[index].before(time, skipped)).filter(|item| !item.rows.is_empty()),
+                    Some(items[index].before(time, recent)).filter(|item| !item.rows.is_empty()),
                 ))
             };
             let all = Items { count: items.len(), parts: items.len(), part: &known };
@@ -152,7 +149,7 @@ pub fn run(
             let stocked = |index: usize| {
                 let ((own, trial), stock) = (&trials[due[index]], &players[due[index]].stock);
                 let (mut item, state) =
-                    (own.before(time, skipped), trial.replay.state(&own.spec.input, stock));
+                    (own.before(time, recent), trial.replay.state(&own.spec.input, stock));
                 item.report(state.and_then(|state| state.as_object().cloned()), 0);
                 Ok(vec![item])
             };

@@ -52,6 +52,9 @@ pub fn read(id: JobId, body: &[u8]) -> ApiResult<Report> {
     let words = ["-Infinity", "Infinity", "NaN", "-inf", "inf", "-nan", "nan"];
     let mut text = String::from_utf8_lossy(body).into_owned();
     for word in words {
+        if !text.contains(word) {
+            continue;
+        }
         for end in [",", "]", "}", " ", "\n", "\r", "\t"] {
             text = text.replace(&format!("{word}{end}"), &format!("null{end}"));
         }

@@ -128,7 +128,7 @@ fn mistakes_are_named() {
 }
 
 #[test]
-fn a_catalog_is_decided_for_the_right_day_after_a_date_that_all_items_skip() {
+fn a_catalog_is_decided_for_the_right_day_after_a_date_that_most_or_all_items_skip() {
     let line = |(item, day): (&str, u64)| {
         let date = chrono::NaiveDate::from_ymd_opt(2024, 1, 1).unwrap() + chrono::Days::new(day);
         match (item, day % 7) {
@@ -137,15 +137,20 @@ fn a_catalog_is_decided_for_the_right_day_after_a_date_that_all_items_skip() {
             _ => format!("{item},{date},{}\n", 9 + day % 3),
         }
     };
-    let saturday = |skipped: u64| {
-        let days = |item| (0..70).filter(|day| *day != skipped).map(move |day| (item, day));
-        let lines: String = ["a", "b", "late"].into_iter().flat_map(days).map(line).collect();
+    let saturday = |skipped: u64, open: &str| {
+        let days = |item| {
+            (0..70).filter(move |day| *day != skipped || item == open).map(move |day| (item, day))
+        };
+        let lines: String =
+            ["a", "b", "c", "d", "e", "late"].into_iter().flat_map(days).map(line).collect();
         let data = format!("item,date,sales\n{lines}");
         let (text, _) = backtest(&newsvendor("sales"), &data, "", "--start 65 --json").unwrap();
         let report: Value = serde_json::from_str(&text).unwrap();
         let mut periods = report["items"][0]["periods"].as_array().unwrap().iter();
         number(&periods.find(|own| own["at"] == "2024-03-09").unwrap()["decision"]["quantity"])
     };
-    let (after_gap, usual) = (saturday(67), saturday(69));
-    assert!(usual > 95.0 && (after_gap / usual - 1.0).abs() < 0.1, "{after_gap}, {usual}");
+    let usual = saturday(69, "");
+    for after_gap in [saturday(67, ""), saturday(67, "e")] {
+        assert!(usual > 95.0 && (after_gap / usual - 1.0).abs() < 0.1, "{after_gap}, {usual}");
+    }
 }
