@@ -10,7 +10,6 @@ import sqlite3
 import threading
 import time
 from contextlib import closing, suppress
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -98,10 +97,7 @@ def measure(items: int, days: int) -> float:
                 f"AutoETS takes {1e3 * rival:.0f} ms, or {rival / each:.1f} times that",
                 flush=True,
             )
-        status = Path(f"/proc/{service.pid}/status").read_text()
-        print(
-            f"  peak memory, with the year's upload: {int(status.split('VmHWM:')[1].split()[0]) / 1e6:.2f} GB"
-        )
+        print(f"  peak memory, with the year's upload: {service.peak_megabytes() / 1e3:.2f} GB")
         time.sleep(2)
         rows, orders = (stored_bytes(service, name) / items for name in ("shards", "brief_orders"))
         print(

@@ -229,10 +229,8 @@ def passes(trial: Callable[..., str], *arguments: object) -> bool:
     with running_service(memory_cap=MEMORY_CAP) as service:
         try:
             outcome = trial(service, *arguments)
-            with open(f"/proc/{service.pid}/status") as status:
-                peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
-            print(f"  {outcome}; {peak >> 10} MB", flush=True)
-        except (Miss, OSError, http.client.HTTPException, StopIteration) as error:
+            print(f"  {outcome}; {service.peak_megabytes():.0f} MB", flush=True)
+        except (Miss, OSError, http.client.HTTPException, IndexError) as error:
             print(f"  MISSED: {error!r}", flush=True)
             return False
     return True

@@ -7,7 +7,6 @@ import time
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 from service import Service, running_service
 
@@ -27,11 +26,6 @@ def table(rows: int) -> bytes:
     return ("Date;Demand;Shop\n" + "".join(lines)).encode()
 
 
-def peak_megabytes(service: Service) -> float:
-    status = Path(f"/proc/{service.pid}/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) / 1e3
-
-
 def upload(service: Service, body: bytes) -> tuple[int, float]:
     started = time.perf_counter()
     with urllib.request.urlopen(f"{service.url}/v1/problems/p/observations", body) as answer:
@@ -43,7 +37,7 @@ def measure(rows: int) -> str:
     with running_service() as service, ThreadPoolExecutor(1) as pool:
         service.call("PUT", "/v1/problems/p", SPEC)
         service.call("PATCH", "/v1/problems/p", {"paused": True})
-        idle, slowest = peak_megabytes(service), 0.0
+        idle, slowest = service.peak_megabytes(), 0.0
         pending = pool.submit(upload, service, body)
         while not pending.done():
             started = time.perf_counter()
@@ -53,7 +47,7 @@ def measure(rows: int) -> str:
         accepted, seconds = pending.result()
         if accepted != rows:
             raise RuntimeError(f"{accepted} of {rows} rows were stored")
-        memory = peak_megabytes(service) - idle
+        memory = service.peak_megabytes() - idle
     return (
         f"| {rows} | {seconds:.2f} | {1e6 * seconds / rows:.1f} | {memory:.0f} "
         f"| {1e6 * memory / rows:.0f} | {1e3 * slowest:.0f} |"

@@ -51,7 +51,7 @@ def reads(service: Service) -> None:
     service.call("GET", f"{path}?wait=60")
     probe, idle = wrk(service, "/healthz", READERS), wrk(service, path, READERS)
     print(f"decision {idle.rate:.0f}/s, /healthz {probe.rate:.0f}/s: {idle.rate / probe.rate:.2f}")
-    endless = inventory.spec(0) | {"budget": {"evaluations": 100_000, "replications": 1000}}
+    endless = inventory.spec(0) | {"budget": {"evaluations": 50_000, "replications": 1000}}
     for core in range(CORES):
         service.call("PUT", f"/v1/problems/busy-{core}", endless)
         rows = [{"demand": demand} for demand in inventory.demands(100, core)]
@@ -90,11 +90,11 @@ def many_problems(service: Service) -> None:
     if any(decision["stale"] or decision["stage"] != 2 for decision in decisions):
         raise RuntimeError("a problem was not decided")
     ideal = sum(sum(decision["timing"].values()) for decision in decisions) / CORES
-    peak = re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{service.pid}/status").read_text())[0]
+    peak = service.peak_megabytes()
     stored = Path(service.database).stat().st_size
     print(
         f"{PROBLEMS} problems decided in {elapsed:.1f} s; stage times over cores {ideal:.1f} s: "
-        f"{elapsed / ideal:.2f} times; peak {int(peak) / 1e3:.0f} MB; database {stored / 1e6:.0f} MB"
+        f"{elapsed / ideal:.2f} times; peak {peak:.0f} MB; database {stored / 1e6:.0f} MB"
     )
 
 

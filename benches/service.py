@@ -72,6 +72,10 @@ class Service:
             raise RuntimeError("no fresh decision within a minute")
         return decision, elapsed - decision["timing"]["simulation_seconds"]
 
+    def peak_megabytes(self) -> float:
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) / 1e3
+
     def resident_megabytes(self) -> float:
         pages = int(Path(f"/proc/{self.pid}/statm").read_text().split()[1])
         return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
