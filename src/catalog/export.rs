@@ -31,7 +31,7 @@ pub fn to_csv<'a>(spec: &Spec, lines: impl Iterator<Item = &'a Line>) -> String 
             line.wanted,
             line.forecast,
             state.map(|own| own.on_hand),
-            state.map(|own| own.position() - own.on_hand),
+            state.map(|own| own.total_on_order()),
             stock.map(|own| own.stock_at_arrival.mean),
             stock.map(|own| own.stockout_before_arrival),
             stock.map(|own| own.fill_rate),

@@ -228,7 +228,7 @@ fn order_table(spec: &Spec, lines: &[&Line], totals: &Totals) -> String {
             names().map(|name| line.decision.as_ref().and_then(|own| own.get(name)?.as_f64()));
         let stock = [
             line.state.as_ref().map(|own| own.on_hand),
-            line.state.as_ref().map(|own| own.position() - own.on_hand),
+            line.state.as_ref().map(|own| own.total_on_order()),
         ];
         let numbers = amounts.chain([line.forecast]).chain(stock.into_iter().filter(|_| has_stock));
         let mut words: Vec<String> =

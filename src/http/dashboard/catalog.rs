@@ -201,7 +201,7 @@ fn table(catalog: &str, view: &View, lines: &[&Line], has_stock: bool) -> Markup
                         (amount(line.forecast))
                         @if has_stock {
                             (amount(line.state.as_ref().map(|own| own.on_hand)))
-                            (amount(line.state.as_ref().map(|own| own.position() - own.on_hand)))
+                            (amount(line.state.as_ref().map(|own| own.total_on_order())))
                             td { @if let Some(stock) = &line.stock { (percent(stock.stockout_before_arrival)) } }
                         }
                         td { @for sign in &line.attention { (mark(*sign)) } @if let Some(note) = line.notes().next() { div.quiet.clamp { (prose(note)) } } }

@@ -36,6 +36,11 @@ impl Stock {
 
     /// On hand and on order.
     pub fn position(&self) -> f64 {
-        self.on_hand + self.on_order.iter().sum::<f64>()
+        self.on_hand + self.total_on_order()
+    }
+
+    pub fn total_on_order(&self) -> f64 {
+        // An empty sum is −0, which would be shown with its sign.
+        0.0 + self.on_order.iter().sum::<f64>()
     }
 }
