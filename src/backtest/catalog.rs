@@ -11,10 +11,8 @@ use super::{BacktestError, Baseline, Options, Player, Progress, Result, Trial};
 use crate::catalog::{CatalogSpec, Item, Items, Round};
 use crate::domain::time::Moment;
 use crate::domain::{Coming, Observation, Target};
+use crate::forecast::pooled::DATES_COMPARED;
 use crate::spec::Spec;
-
-/// An item whose last row is more periods back is taken to have paused.
-const LONGEST_CLOSURE: usize = 8;
 
 /// An item's rows by their place in time: their local dates, or else counted back from the last.
 fn times(rows: &[Observation]) -> Vec<i64> {
@@ -136,8 +134,8 @@ pub fn run(
         let due: Vec<usize> = (0..trials.len()).filter(is_due).collect();
         if !due.is_empty() {
             let past = if is_dated { &periods[..options.start + place] } else { &[] };
-            let latest = &past[past.len().saturating_sub(LONGEST_CLOSURE)..];
-            let recent = &[latest, &skipped_dates(past, time)].concat();
+            let latest = &past[past.len().saturating_sub(DATES_COMPARED)..];
+            let recent = &[latest, &skipped_dates(past.iter().copied(), time)].concat();
             let known = |index: usize| {
                 Ok(Vec::from_iter(
                     Some(items[index].before(time, recent)).filter(|item| !item.rows.is_empty()),

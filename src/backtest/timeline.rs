@@ -144,10 +144,8 @@ fn as_sent(file: &[Observation], start: usize, spacing: i64) -> (Vec<Observation
         if let Some((_, to)) =
             previous.at.zip(row.at).filter(|(from, to)| to - from > spacing * 3 / 2)
         {
-            let recent = &sent[sent.len().saturating_sub(RECENT)..];
-            let dates: Vec<i64> =
-                recent.iter().filter_map(|row| Some(row.moment()?.local)).collect();
-            let skipped = skipped_dates(&dates, Moment::of_instant(to, row.offset).local);
+            let dates = sent.iter().filter_map(|row| Some(row.moment()?.local));
+            let skipped = skipped_dates(dates, Moment::of_instant(to, row.offset).local);
             sent.extend(skipped.into_iter().map(|local| missing_like(row, local)));
         }
         positions.push(sent.len());
@@ -157,8 +155,10 @@ fn as_sent(file: &[Observation], start: usize, spacing: i64) -> (Vec<Observation
 }
 
 /// The periods between these local dates and a later one, if they keep a cadence.
-pub fn skipped_dates(dates: &[i64], to: i64) -> Vec<i64> {
-    Calendar::of(&dates[dates.len().saturating_sub(RECENT)..]).map_or(Vec::new(), |calendar| {
+pub fn skipped_dates(dates: impl DoubleEndedIterator<Item = i64>, to: i64) -> Vec<i64> {
+    let mut recent = Vec::from_iter(dates.rev().take(RECENT));
+    recent.reverse();
+    Calendar::of(&recent).map_or(Vec::new(), |calendar| {
         let is_before = |at: &i64| to - at > calendar.step() / 2;
         calendar.coming().take_while(is_before).take(MAX_GAP_ROWS).collect()
     })

@@ -94,7 +94,7 @@ impl CatalogState {
 
     fn is_settled(&self, revision: u64) -> bool {
         self.orders.as_ref().is_some_and(|orders| orders.revision >= revision)
-            || self.failure.as_ref().is_some_and(|failure| failure.revision >= Some(revision))
+            || self.failure.as_ref().is_some_and(|failure| failure.settles(revision))
     }
 
     pub(super) fn is_due(&self) -> bool {

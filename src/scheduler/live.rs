@@ -51,9 +51,14 @@ pub struct Failure {
 }
 
 impl Failure {
-    /// Whether no change since has brought another try.
+    /// Whether there is no use in trying these inputs again.
+    pub(super) fn settles(&self, revision: u64) -> bool {
+        self.revision >= Some(revision)
+    }
+
+    /// Whether it is still to be shown: until a change, or if it may pass, until it has.
     pub fn holds_at(&self, revision: u64) -> bool {
-        self.revision.is_none_or(|own| own >= revision)
+        self.revision.is_none() || self.settles(revision)
     }
 }
 
@@ -144,7 +149,7 @@ impl State {
 
     pub(super) fn is_settled(&self, revision: u64) -> bool {
         self.decision.as_ref().is_some_and(|decision| decision.basis.revision >= revision)
-            || self.failure.as_ref().is_some_and(|failure| failure.revision >= Some(revision))
+            || self.failure.as_ref().is_some_and(|failure| failure.settles(revision))
     }
 
     pub(super) fn is_due(&self) -> bool {

@@ -19,4 +19,5 @@ pub use history::History;
 pub use holidays::Holidays;
 pub use outline::Wishes;
 pub use periods::{Clock, LookBack, Periods};
+pub use predictors::holds_labels;
 pub use scale::DataScale;

@@ -11,6 +11,12 @@ use crate::math::stats::{autocorrelation, extent, quantile};
 /// Rarer labels than the first so many count as the usual one.
 const MOST_LABELS: usize = 200;
 
+/// Whether a predictor with so many numbers and words holds labels. A single number among words, such as a 0 for no promotion, is
+/// one more label.
+pub fn holds_labels(numbers: usize, words: usize, numbers_vary: bool) -> bool {
+    words > 0 && (numbers <= 4 * words || !numbers_vary)
+}
+
 /// A predictor as it was sent.
 pub struct Sent<'a> {
     pub name: &'a str,
@@ -42,9 +48,8 @@ impl Sent<'_> {
             });
             return Values::Numbers(vec![0.0; self.values.len()]);
         }
-        // A single number among words, such as a 0 for no promotion, is one more label.
-        let is_numeric =
-            5 * numbers.len() > 4 * given && numbers.iter().any(|own| *own != numbers[0]);
+        let numbers_vary = numbers.iter().any(|own| *own != numbers[0]);
+        let is_numeric = !holds_labels(numbers.len(), given - numbers.len(), numbers_vary);
         let is_usable = |value: &Option<&Known>| {
             value.is_some_and(|value| !is_numeric || value.number().is_some())
         };

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::Known;
+use crate::forecast::data::holds_labels;
 use crate::math::order::sort_by_number;
 
 /// Rarer labels count as the usual one.
@@ -58,9 +59,8 @@ impl Count {
         }
     }
 
-    /// A single number among words, such as a 0 for no promotion, is one more label.
     fn has_labels(&self) -> bool {
-        self.numbers < 4 * self.words || (self.words > 0 && self.distinct.len() == 1)
+        holds_labels(self.numbers, self.words, self.distinct.len() > 1)
     }
 
     /// How many words stand among numbers, and so are not used.

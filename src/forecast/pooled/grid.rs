@@ -15,6 +15,8 @@ const WINDOW: usize = 1100;
 /// Of all items together, which bounds the memory.
 const MOST_VALUES: usize = 120_000_000;
 const LEAST_WINDOW: usize = 60;
+/// How many items have reached a date is judged against so many dates before it.
+pub const DATES_COMPARED: usize = 8;
 
 /// What a first pass over the items finds.
 pub struct Census {
@@ -91,7 +93,9 @@ impl Grid {
 
         // A date that few items have reached, such as a mistyped one, is not yet the catalog's.
         let is_reached = |index: &usize| {
-            placed[index.saturating_sub(8)..*index].iter().all(|own| own.2 <= 4 * placed[*index].2)
+            placed[index.saturating_sub(DATES_COMPARED)..*index]
+                .iter()
+                .all(|own| own.2 <= 4 * placed[*index].2)
         };
         let context = periods.context().clone();
         let mut warnings = context.warnings.clone();

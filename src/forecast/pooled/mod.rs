@@ -18,7 +18,7 @@ mod report;
 mod series;
 mod shared;
 
-pub use grid::{Census, Grid};
+pub use grid::{Census, DATES_COMPARED, Grid};
 pub use outlook::Pooled;
 pub use series::Series;
 pub use shared::{Learnt, Shared};

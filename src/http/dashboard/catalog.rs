@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use super::layout::{self, Page};
-use super::status::badge;
+use super::status;
 use super::words::{self, count, item_address, moment, number, percent, prose};
 use crate::catalog::{Attention, Line, Totals};
 use crate::http::App;
@@ -114,7 +114,7 @@ pub async fn page(InCatalog(catalog): InCatalog, Params(view): Params<View>) -> 
                     a href={ "/v1/catalogs/" (name) } { "Spec" }
                 }
             }
-            section #status data-live aria-label="Status" { p { (badge(status.state)) " " span.detail { (prose(&status.detail)) } } }
+            section #status data-live aria-label="Status" { (status::line(&status)) }
             @if let Some(list) = &state.orders {
                 (summary(list, &view, state.is_stale()))
                 (filters(&view))

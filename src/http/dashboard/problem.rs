@@ -107,7 +107,7 @@ fn frame(subject: &Subject, stage: u64, sections: Markup) -> Page {
                         }
                     }
                     section #status data-live aria-label="Status" {
-                        p { (status::badge(status.state)) " " span.detail { (prose(&status.detail)) } }
+                        (status::line(&status))
                         @if let Some(line) = line.map(|order| &order.line) {
                             @if let Some(change) = &line.change { p.notice { "Its level has changed: " (change) "." } }
                             @if let Some(wanted) = line.wanted { p.notice.warn { "The catalog's limit has cut its order from " (number(wanted)) "." } }

@@ -7,7 +7,7 @@ use super::layout;
 use super::layout::Page;
 use super::words::{count, prose};
 use crate::http::extract::Named;
-use crate::scheduler::{Phase, State};
+use crate::scheduler::{Phase, State, Status};
 
 const MOST_WORKERS: usize = 20;
 
@@ -34,11 +34,15 @@ pub fn badge(phase: Phase) -> Markup {
     html! { span class={ "badge " (tone) } { (word) } }
 }
 
+pub fn line(status: &Status) -> Markup {
+    html! { p { (badge(status.state)) " " span.detail { (prose(&status.detail)) } } }
+}
+
 pub fn section(name: &str, state: &State) -> Markup {
     let (status, workers) = (state.status(), state.workers());
     html! {
         section #status data-live data-source={ "/problems/" (name) "/status" } aria-label="Status" {
-            p { (badge(status.state)) " " span.detail { (prose(&status.detail)) } }
+            (line(&status))
             @if let Some(progress) = &status.progress {
                 progress max=(progress.calls_planned) value=(progress.calls_done) aria-label="Simulator calls done" {}
             }
