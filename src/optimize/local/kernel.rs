@@ -5,7 +5,7 @@
 //! resource can often stand in for another. Other inputs, an earlier stage and a block's random numbers each add a level and a slope.
 
 use crate::math::order::{larger, smaller};
-use crate::math::simd::{LANES, Lanes, dot, lanes, padded, vectorized};
+use crate::math::simd::{LANES, Lanes, dot, lanes};
 
 /// A value for each term.
 pub type Terms = [f64; COUNT];
@@ -99,7 +99,7 @@ impl Site {
 }
 
 /// As many sites as are worked on at once, with a lane for each. Spare lanes hold the centre.
-struct Pack {
+pub struct Pack {
     u: Vec<Lanes>,
     square: Lanes,
     length: Lanes,
@@ -110,7 +110,7 @@ struct Pack {
 }
 
 impl Pack {
-    fn of(sites: &[&Site]) -> Self {
+    pub fn of(sites: &[&Site]) -> Self {
         let gather =
             |of: &dyn Fn(&Site) -> f64| lanes(|at| sites.get(at).map_or(0.0, |own| of(own)));
         Self {
@@ -122,6 +122,10 @@ impl Pack {
             block: gather(&Site::block_number),
             age: gather(&|site| site.age),
         }
+    }
+
+    pub fn is_at(&self, lane: usize, site: &Site) -> bool {
+        self.u.iter().zip(&site.u).all(|(v, u)| v[lane] == *u)
     }
 
     /// Σ uᵢ·vᵢ, and the distance.
@@ -136,7 +140,7 @@ impl Pack {
     }
 
     #[inline(always)]
-    fn terms(&self, site: &Site, inputs: &Lanes) -> TermLanes {
+    pub fn terms(&self, site: &Site, inputs: &Lanes) -> TermLanes {
         let ([product, distance], mut terms) = (self.products(site), [[0.0; LANES]; COUNT]);
         let (mut squares, mut splines) = ([0.0; LANES], [0.0; LANES]);
         for (u, v) in site.u.iter().zip(&self.u) {
@@ -173,7 +177,7 @@ impl Pack {
 
     /// For each axis, adds `factors` times the slope of Σ θ·terms in the site's u.
     #[inline(always)]
-    fn add_slopes(
+    pub fn add_slopes(
         &self,
         site: &Site,
         theta: &Terms,
@@ -224,79 +228,9 @@ pub fn weighted(theta: &Terms, terms: &TermLanes) -> Lanes {
 
 const _: () = assert!(COUNT.is_multiple_of(3));
 
-/// Sites, laid out so that one site is compared with several at once. In each method, `inputs` has the covariance of that site's
-/// inputs with each of theirs, and its length says how many of them count.
-pub struct Sites(Vec<Pack>);
-
-impl Sites {
-    pub fn new(sites: &[&Site]) -> Self {
-        Self(sites.chunks(LANES).map(Pack::of).collect())
-    }
-
-    pub fn is_at(&self, index: usize, site: &Site) -> bool {
-        self.0[index / LANES].u.iter().zip(&site.u).all(|(v, u)| v[index % LANES] == *u)
-    }
-
-    /// Appends all terms but a call's own errors.
-    pub fn push_terms(&self, site: &Site, inputs: &[f64], terms: &mut Vec<TermLanes>) {
-        vectorized(
-            #[inline(always)]
-            || {
-                for (pack, inputs) in self.0.iter().zip(inputs.chunks(LANES)) {
-                    terms.push(pack.terms(site, &padded(inputs)));
-                }
-            },
-        );
-    }
-
-    /// `level` + Σ θ·terms
-    pub fn covariances(&self, site: &Site, inputs: &[f64], theta: &Terms, level: f64) -> Vec<f64> {
-        let mut all = vec![[0.0; LANES]; inputs.len().div_ceil(LANES)];
-        vectorized(
-            #[inline(always)]
-            || {
-                for ((own, pack), inputs) in all.iter_mut().zip(&self.0).zip(inputs.chunks(LANES)) {
-                    let sum = weighted(theta, &pack.terms(site, &padded(inputs)));
-                    *own = lanes(|at| level + sum[at]);
-                }
-            },
-        );
-        let mut all = all.into_flattened();
-        all.truncate(inputs.len());
-        all
-    }
-
-    /// The gradient in u of the covariances, each times its factor, for an expected output of today.
-    pub fn gradient(
-        &self,
-        site: &Site,
-        inputs: &[f64],
-        theta: &Terms,
-        factors: &[f64],
-    ) -> Vec<f64> {
-        let mut slopes = vec![[0.0; LANES]; site.u.len()];
-        vectorized(
-            #[inline(always)]
-            || {
-                let given = inputs.chunks(LANES).zip(factors.chunks(LANES));
-                for (pack, (inputs, factors)) in self.0.iter().zip(given) {
-                    pack.add_slopes(site, theta, [&padded(inputs), &padded(factors)], &mut slopes);
-                }
-            },
-        );
-        slopes.iter().map(|own| own.iter().sum()).collect()
-    }
-}
-
 /// The covariance of the effects of two offsets of the inputs: a line, and a random walk.
 pub fn between_inputs(a: &[f64], b: &[f64]) -> f64 {
     let (product, squares) = (dot(a, b), [dot(a, a), dot(b, b)]);
     let distance = (squares[0] + squares[1] - 2.0 * product).max(0.0).sqrt();
     product + 0.1 * (squares[0].sqrt() + squares[1].sqrt() - distance)
-}
-
-/// The same of one offset with each of others, among which neighbours are often equal.
-pub fn links(offset: &[f64], others: &[&[f64]]) -> Vec<f64> {
-    let of_run = |run: &[&[f64]]| std::iter::repeat_n(between_inputs(offset, run[0]), run.len());
-    others.chunk_by(|a, b| a == b).flat_map(of_run).collect()
 }

@@ -19,6 +19,7 @@ mod region;
 mod sample;
 mod scenario;
 mod search;
+mod sites;
 mod step;
 mod verdict;
 mod weights;

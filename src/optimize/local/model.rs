@@ -1,8 +1,9 @@
 //! A Gaussian process of one output under one scenario, with the covariance K = Σ θₘ·Kₘ of `kernel`.
 
-use super::kernel::{self, Site, Sites, Terms};
+use super::kernel::{self, Site, Terms};
 use super::sample::Sample;
 use super::scenario::Member;
+use super::sites::{self, Sites};
 use super::weights::{guess, own_error, pairs, solve, update};
 use crate::math::interrupt;
 use crate::math::product::{Block, add_product};
@@ -88,7 +89,7 @@ impl Model {
         let misfits =
             sample.sites.iter().zip(&sample.excesses).zip(&coefficients).map(misfit).collect();
         let links = |offsets: &[&[f64]]| {
-            members.iter().map(|member| kernel::links(&member.offset, offsets)).collect()
+            members.iter().map(|member| sites::links(&member.offset, offsets)).collect()
         };
         let among = links(&members.iter().map(|member| &member.offset[..]).collect::<Vec<_>>());
         Some(Self {

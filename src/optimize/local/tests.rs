@@ -2,10 +2,11 @@
 
 use nalgebra::DMatrix;
 
-use super::kernel::{COUNT, Site, Sites, Terms, between_inputs};
+use super::kernel::{COUNT, Site, Terms, between_inputs};
 use super::model::{Group, Model};
 use super::sample::Sample;
 use super::scenario::Member;
+use super::sites::Sites;
 use crate::math::random::{Rng, standard_normal, stream};
 
 fn point(size: usize, rng: &mut Rng) -> Vec<f64> {

@@ -1,8 +1,9 @@
 //! The weights climb the evidence by MacKay's updates. With α = K⁻¹·y, a term explains θₘ²·αᵀKₘα and uses θₘ·tr(K⁻¹Kₘ) degrees of freedom,
 //! and its new weight is the one over the other.
 
-use super::kernel::{self, COUNT, Site, Sites, TermLanes, Terms, weighted};
+use super::kernel::{self, COUNT, Site, TermLanes, Terms, weighted};
 use super::sample::{Sample, median};
+use super::sites::{self, Sites};
 use crate::math::interrupt;
 use crate::math::simd::{LANES, lanes, padded, vectorized};
 use crate::surrogate::Factor;
@@ -89,7 +90,7 @@ pub fn pairs(sample: &Sample, sites: &Sites) -> Vec<TermLanes> {
     for (row, (site, offset)) in sample.sites.iter().zip(&sample.offsets).enumerate() {
         // The calls of a block follow one another, and have the same inputs.
         if row == 0 || *offset != sample.offsets[row - 1] {
-            inputs = kernel::links(offset, &sample.offsets);
+            inputs = sites::links(offset, &sample.offsets);
         }
         sites.push_terms(site, &inputs[..=row], &mut pairs);
         let last = pairs.len() - 1;
