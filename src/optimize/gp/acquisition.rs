@@ -13,7 +13,7 @@ use crate::math::stats::{Interval, argmin};
 /// A decision counts as usable above this log of its chance of success, which is over a third.
 const LN_USABLE: f64 = -1.0;
 /// How many candidates get their exact knowledge gradient. The rough one ranks them well enough for the best to be there.
-const SHORTLIST: usize = 16;
+pub(super) const SHORTLIST: usize = 16;
 const RIVALS_AT_ONCE: usize = 8;
 
 /// One output over the pool, in units of its process.
@@ -53,7 +53,7 @@ impl PoolPosterior {
     }
 
     /// The candidates that promise most by one of the `rivals` overtaking the `best`, if each counts with its chance.
-    fn shortlist(&self, best: usize, rivals: &[usize], chances: &[f64]) -> Vec<usize> {
+    pub(super) fn shortlist(&self, best: usize, rivals: &[usize], chances: &[f64]) -> Vec<usize> {
         let scales: Vec<f64> =
             (0..self.noises.len()).map(|candidate| self.spread(candidate).recip()).collect();
         let lead = |rival: usize| (self.mean(rival) - self.mean(best)).abs();
@@ -115,7 +115,7 @@ impl PoolPosterior {
 
 /// About Δb·E[(Z − z)⁺] with z = Δa/Δb, up to a factor. Up to z = 4, exp(−1.25·z − 0.37·z²) follows that expectation to 12%.
 #[inline(always)]
-fn rough_gain(lead: f64, shift: f64) -> f64 {
+pub(super) fn rough_gain(lead: f64, shift: f64) -> f64 {
     let z = smaller(lead / (shift + 1e-300), 40.0);
     shift * exp_nonpositive(-z * (1.25 + 0.37 * z))
 }

@@ -1,25 +1,24 @@
-use super::acquisition::Line;
+use super::acquisition::{Line, PoolPosterior, SHORTLIST, ln_knowledge_gradient, rough_gain};
 use super::output_model::OutputModel;
 use super::pool::{Candidate, Pool};
 use super::working_set::{Point, Region, pool_nearest};
-use crate::math::stats::Interval;
+use crate::math::random::{stream, uniform};
+use crate::math::stats::{Interval, argmin};
 use crate::simulate::OutputSummary;
 use crate::surrogate::tests::{Textbook, average_of, averaged, hyper, rows, samples};
 use crate::surrogate::{Kernel, Process, Sites};
 
+/// Of the first 20 rows.
+fn model_of(rows: &[[f64; 4]]) -> OutputModel {
+    let process = Process::new(hyper(Kernel::Matern52), &samples(rows)[..20]).unwrap();
+    let average = average_of(&process, &rows[..20]);
+    OutputModel { output: 0, process, average, sites: Sites::unscaled(rows), variances: Vec::new() }
+}
+
 #[test]
 fn the_pool_follows_the_textbook_posterior_as_results_arrive() {
     let rows = rows(30);
-    let samples = samples(&rows);
-    let process = Process::new(hyper(Kernel::Matern52), &samples[..20]).unwrap();
-    let average = average_of(&process, &rows[..20]);
-    let mut model = OutputModel {
-        output: 0,
-        process,
-        average,
-        sites: Sites::unscaled(&rows),
-        variances: Vec::new(),
-    };
+    let (samples, mut model) = (samples(&rows), model_of(&rows));
     let (decisions, lambdas) = (vec![vec![0.2, 0.3], vec![0.8, 0.6]], [&[0.15][..], &[0.9]]);
     let candidates = [(0, 0), (1, 0), (1, 1)].map(|(x, lambda)| Candidate { x, lambda }).to_vec();
     let mut pool = Pool::new(
@@ -55,6 +54,36 @@ fn the_pool_follows_the_textbook_posterior_as_results_arrive() {
                     < 1e-8
             );
         }
+    }
+}
+
+#[test]
+fn the_shortlist_is_that_of_comparing_every_rival_at_every_candidate() {
+    let rows = rows(20);
+    let (samples, model) = (samples(&rows), model_of(&rows));
+    // With more noise, fewer rivals could overtake the best.
+    for (seed, noise) in (0..12).zip([1e-4, 1e-2, 1.0].into_iter().cycle()) {
+        let mut rng = stream(&[seed]);
+        let decisions = Vec::from_iter((0..60).map(|_| vec![uniform(&mut rng), uniform(&mut rng)]));
+        let chances = Vec::from_iter((0..120).map(|_| uniform(&mut rng)));
+        let candidates = (0..120).map(|own| Candidate { x: own / 2, lambda: own % 2 }).collect();
+        let sampled = samples.iter().map(|sample| (sample.x, sample.lambda));
+        let pool = Pool::new(&model, sampled, &decisions, &[&[0.15], &[0.9]], candidates);
+        let (means, best) = (pool.objectives(), argmin(pool.objectives().iter().copied()));
+        let gain = |candidate: usize| {
+            let covariance = |decision: usize| pool.cross[decision * 120 + candidate];
+            let of_rival = |rival: usize| {
+                let shift = (covariance(rival) - covariance(best)).abs()
+                    / (pool.variances[candidate] + noise).sqrt();
+                chances[candidate] * rough_gain(means[rival] - means[best], shift)
+            };
+            (0..60).map(of_rival).fold(0.0, f64::max)
+        };
+        let mut all = Vec::from_iter(0..120);
+        all.sort_by(|a, b| gain(*b).total_cmp(&gain(*a)));
+        let (noises, offsets) = (vec![noise; 120], vec![0.0; 60]);
+        let posterior = PoolPosterior { pool, noises, offsets, limits: Interval::new(0.0, 1.0) };
+        assert_eq!(posterior.shortlist(best, &Vec::from_iter(0..60), &chances), all[..SHORTLIST]);
     }
 }
 
@@ -98,7 +127,7 @@ fn the_knowledge_gradient_equals_quadrature() {
         .map(|z| 1e-4 * crate::math::normal::ln_pdf(z).exp() * lowest(z))
         .sum();
     assert!(
-        (super::acquisition::ln_knowledge_gradient(
+        (ln_knowledge_gradient(
             lines.iter().map(|&(intercept, slope)| Line { intercept, slope }).collect()
         )
         .exp()
