@@ -2,25 +2,21 @@
 
 use serde_json::{Value, json};
 
-use super::*;
-use super::{draw_rows, engine_with, inventory, step, values};
+use super::{draw_rows, engine_with, exact_cost, inventory, step, values, with};
 use crate::domain::Observation;
-use crate::forecast::{Distribution, Inputs};
+use crate::forecast::Distribution;
 use crate::math::random::{standard_normal, stream};
-use crate::simulate::exact::expected_objective;
+use crate::simulate::{Job, Outcome};
 use crate::spec::Spec;
+use crate::stage::{Engine, Stage, StageResult};
 
 /// A stand-in for a user's simulator: its outputs from the decision, the input's mean and a normal variate.
 type Stand<'a> = &'a dyn Fn(&[f64], f64, f64) -> Vec<f64>;
 
-fn external(mut fields: Value) -> Spec {
-    fields["simulator"] = json!({"kind": "external", "name": "test"});
-    fields
-        .as_object_mut()
-        .unwrap()
-        .entry("input")
-        .or_insert(json!({"series": ["y"], "family": "normal", "regimes": 1, "fixed": {"sd": 1}}));
-    Spec::parse(&fields).unwrap()
+fn external(fields: Value) -> Spec {
+    let input = json!({"series": ["y"], "family": "normal", "regimes": 1, "fixed": {"sd": 1}});
+    let document = json!({"input": input, "simulator": {"kind": "external", "name": "test"}});
+    Spec::parse(&with(document, &fields)).unwrap()
 }
 
 fn steady_rows() -> Vec<Observation> {
@@ -229,9 +225,7 @@ fn a_callers_decision_is_priced_beside_the_recommended_one() {
     let distribution = Distribution::Exponential { mean: 20.0 };
     let spec = inventory(json!([]));
     let (engine, result) = step(engine_with(&spec, &draw_rows(&[distribution], 3000, 1)), 1);
-    let exact = |x: &[f64]| {
-        expected_objective(&spec.simulator, x, &Inputs::independent(vec![distribution])).unwrap()
-    };
+    let exact = |x: &[f64]| exact_cost(&spec, x, 20.0);
     let comparison = engine.evaluate(1, &[30.0, 90.0], &values(&result)).unwrap();
     let ([low, high], truth) =
         (comparison.difference.interval, exact(&[30.0, 90.0]) - exact(&values(&result)));

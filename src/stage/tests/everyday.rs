@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use chrono::{Datelike, Days, Months, NaiveDate};
 use serde_json::{Value, json};
 
+use super::engine_with;
 use crate::domain::{Cell, Observation, SpecialDay, time::Moment};
 use crate::forecast::Distribution;
 use crate::math::random::{Rng, standard_normal, stream};
@@ -40,13 +41,19 @@ fn poisson(
     dates.iter().enumerate().map(row).collect()
 }
 
+/// Sales end at each row's stock.
+fn sell_out(rows: &mut [Observation], stock: impl Fn(usize) -> f64) {
+    for (index, row) in rows.iter_mut().enumerate() {
+        if row.cells[0].value >= Some(stock(index)) {
+            row.cells[0] = Cell { censored: true, ..Cell::of(stock(index)) };
+        }
+    }
+}
+
 fn engine(simulator: Value, rows: &[Observation]) -> Engine {
     let series = ["demand", "b", "c"][..rows[0].cells.len()].to_vec();
-    let mut engine = Engine::new(
-        &Spec::parse(&json!({"input": {"series": series}, "simulator": simulator})).unwrap(),
-    );
-    engine.observe(0, rows);
-    engine
+    let document = json!({"input": {"series": series}, "simulator": simulator});
+    engine_with(&Spec::parse(&document).unwrap(), rows)
 }
 
 fn newsvendor(rows: &[Observation]) -> Engine {
@@ -278,10 +285,7 @@ fn a_special_day_scales_rare_counts_and_a_sold_out_one_is_a_bound() {
         forecast(&poisson(&dates, &mut rng, |_, day| if is_marked(day) { 0.42 } else { 0.3 }));
     assert!((1.2..1.65).contains(&lift), "{lift}");
     let mut rows = poisson(&dates, &mut rng, |_, day| if is_marked(day) { 60.0 } else { 30.0 });
-    for cell in rows.iter_mut().map(|row| &mut row.cells[0]).filter(|cell| cell.value >= Some(54.0))
-    {
-        *cell = Cell { censored: true, ..Cell::of(54.0) };
-    }
+    sell_out(&mut rows, |_| 54.0);
     assert!((forecast(&rows) - 2.0).abs() < 0.1, "{}", forecast(&rows));
 }
 
@@ -290,14 +294,7 @@ fn a_drifting_level_is_followed_under_censoring() {
     assert_mostly(0.93..=1.07, "", |rng| {
         let mean = |day: usize| 40.0 + 0.15 * day as f64;
         let mut rows = poisson(&days(400, 1, "2024-09-10"), rng, |day, _| mean(day));
-        for (day, cell) in rows
-            .iter_mut()
-            .map(|row| &mut row.cells[0])
-            .enumerate()
-            .filter(|(day, cell)| cell.value >= Some(mean(*day).round()))
-        {
-            *cell = Cell { censored: true, ..Cell::of(mean(day).round()) };
-        }
+        sell_out(&mut rows, |day| mean(day).round());
         (
             newsvendor(&rows).forecast(1, 1, &[]).unwrap().steps[0]["demand"].mean / mean(400),
             Vec::new(),

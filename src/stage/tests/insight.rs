@@ -1,9 +1,10 @@
+//! What the dashboard shows of a surface, against closed forms.
+
 use serde_json::json;
 
-use super::{draw_rows, engine_with, inventory, step, values};
-use crate::forecast::{Distribution, Inputs};
+use super::{draw_rows, engine_with, exact_cost, inventory, papers_bounds, step, values};
+use crate::forecast::Distribution;
 use crate::optimize::ObjectiveSurface;
-use crate::simulate::exact::expected_objective;
 use crate::spec::Spec;
 
 /// After long spells of exponential demand with the means 1 and 20. Also gives each regime's fitted mean and chance.
@@ -20,20 +21,9 @@ fn surface(spec: &Spec) -> (ObjectiveSurface, Vec<(f64, f64)>) {
     (engine.insight(1, &values(&result), 7).unwrap().surface.unwrap(), regimes.collect())
 }
 
-fn cost(spec: &Spec, x: &[f64], mean: f64) -> f64 {
-    expected_objective(
-        &spec.simulator,
-        x,
-        &Inputs::independent(vec![Distribution::Exponential { mean }]),
-    )
-    .unwrap()
-}
-
 #[test]
 fn the_heat_map_and_each_regimes_choice_follow_the_closed_form() {
-    let spec = inventory(
-        json!([{"name": "reorder_point", "min": 1, "max": 69}, {"name": "order_up_to", "min": 70, "max": 250}]),
-    );
+    let spec = inventory(papers_bounds());
     let (surface, regimes) = surface(&spec);
     let plane = surface.plane.unwrap();
     let mut errors = Vec::new();
@@ -41,7 +31,7 @@ fn the_heat_map_and_each_regimes_choice_follow_the_closed_form() {
         for (&high, value) in plane.coordinates[1].iter().zip(column) {
             let exact: f64 = regimes
                 .iter()
-                .map(|&(mean, chance)| chance * cost(&spec, &[low, high], mean))
+                .map(|&(mean, chance)| chance * exact_cost(&spec, &[low, high], mean))
                 .sum();
             errors.push((value.unwrap() / exact - 1.0).abs());
         }
@@ -52,7 +42,10 @@ fn the_heat_map_and_each_regimes_choice_follow_the_closed_form() {
         surface.regimes.iter().zip(regimes).zip([[1.0, 70.0], [63.8, 127.0]])
     {
         let found = &choice.as_ref().unwrap().decision;
-        assert!(cost(&spec, found, mean) < 1.25 * cost(&spec, &best, mean), "{found:?}");
+        assert!(
+            exact_cost(&spec, found, mean) < 1.25 * exact_cost(&spec, &best, mean),
+            "{found:?}"
+        );
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{draw_rows, engine_with, step, values};
+use super::{draw_rows, engine_with, step, values, with};
 use crate::domain::Cell;
 use crate::forecast::Distribution;
 use crate::spec::Spec;
@@ -12,15 +12,14 @@ const Z_90: f64 = 1.2816;
 
 fn production(series: usize, extra: Value) -> (Spec, Vec<Distribution>) {
     let names: Vec<String> = (0..series).map(|index| format!("s{index}")).collect();
-    let mut document = json!({
+    let document = json!({
         "input": {"series": names, "family": "normal", "regimes": 1},
         "simulator": {"kind": "production", "backorder_cost": vec![9; series], "holding_cost": 1},
     });
-    document.as_object_mut().unwrap().extend(extra.as_object().unwrap().clone());
     let marginals = (0..series)
         .map(|index| Distribution::Normal { mean: 50.0 + index as f64, sd: 10.0 })
         .collect();
-    (Spec::parse(&document).unwrap(), marginals)
+    (Spec::parse(&with(document, &extra)).unwrap(), marginals)
 }
 
 /// Over one period, each good is a newsvendor.

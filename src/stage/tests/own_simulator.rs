@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{draw_rows, engine_with, values};
+use super::{draw_rows, engine_with, finish, values, with};
 use crate::domain::{OBJECTIVE, Observation};
 use crate::forecast::Distribution;
 use crate::math::normal::ln_expected_gain;
@@ -16,18 +16,21 @@ const SD: f64 = 2.0;
 const Z_80: f64 = 0.8416;
 
 fn spec(size: usize, variable: Value, extra: Value) -> Spec {
-    let named = |index: usize| {
-        let mut variable = variable.clone();
-        variable["name"] = json!(format!("x{index}"));
-        variable
-    };
-    let mut document = json!({
+    let named = |index: usize| with(json!({"name": format!("x{index}")}), &variable);
+    let document = json!({
         "input": {"series": ["y"], "family": "normal", "regimes": 1},
         "simulator": {"kind": "external", "name": "own"},
         "decision": (0..size).map(named).collect::<Vec<_>>(),
     });
-    document.as_object_mut().unwrap().extend(extra.as_object().unwrap().clone());
-    Spec::parse(&document).unwrap()
+    Spec::parse(&with(document, &extra)).unwrap()
+}
+
+fn shop_spec(goods: usize, extra: Value) -> Spec {
+    spec(goods, json!({"min": 0, "max": 60}), extra)
+}
+
+fn two_regimes() -> Value {
+    json!({"input": {"series": ["y"], "family": "normal", "regimes": 2}})
 }
 
 fn rows(mean: f64, count: usize) -> Vec<Observation> {
@@ -71,28 +74,15 @@ fn excess(result: &StageResult, level: f64, z: f64) -> f64 {
     expected_cost(&x, level) / expected_cost(&best, level) - 1.0
 }
 
-fn finish(
-    mut stage: Stage,
-    workers: usize,
-    simulate: impl Fn(&Job) -> Outcome,
-) -> (Engine, StageResult) {
-    while !stage.is_done() {
-        let jobs = stage.ask(workers);
-        assert!(!jobs.is_empty(), "the stage waits for nothing");
-        jobs.into_iter().rev().for_each(|job| stage.tell(job.clone(), simulate(&job)));
-    }
-    stage.finish().unwrap()
-}
-
 fn run(
     mut engine: Engine,
     stages: std::ops::Range<u64>,
     simulate: impl Fn(&Job) -> Outcome,
 ) -> (Engine, StageResult) {
     for number in stages.start..stages.end - 1 {
-        engine = finish(Stage::begin(engine, number).unwrap(), 8, &simulate).0;
+        engine = finish(Stage::begin(engine, number).unwrap(), 8, &simulate).unwrap().0;
     }
-    finish(Stage::begin(engine, stages.end - 1).unwrap(), 8, &simulate)
+    finish(Stage::begin(engine, stages.end - 1).unwrap(), 8, &simulate).unwrap()
 }
 
 fn warns(result: &StageResult, words: &str) -> bool {
@@ -136,7 +126,7 @@ fn twelve_variables_come_near_their_optimum_on_parameters_and_on_paths() {
 #[test]
 fn the_named_searches_improve_on_their_start() {
     for (kind, most) in [("response_surface", 0.04), ("random_search", 0.1)] {
-        let spec = spec(6, json!({"min": 0, "max": 60}), json!({"optimizer": {"kind": kind}}));
+        let spec = shop_spec(6, json!({"optimizer": {"kind": kind}}));
         let (_, result) = run(engine_with(&spec, &rows(10.0, 200)), 1..5, shop);
         assert!(excess(&result, 10.0, Z_80) < most, "{kind}: {:?}", result.decision);
     }
@@ -144,11 +134,9 @@ fn the_named_searches_improve_on_their_start() {
 
 #[test]
 fn a_regime_that_was_met_before_is_served_well_at_once() {
-    let input = json!({"input": {"series": ["y"], "family": "normal", "regimes": 2}});
     let history: Vec<_> =
         [10.0, 20.0, 10.0, 20.0, 10.0].into_iter().flat_map(|mean| rows(mean, 60)).collect();
-    let (mut engine, _) =
-        run(engine_with(&spec(6, json!({"min": 0, "max": 60}), input), &history), 1..5, shop);
+    let (mut engine, _) = run(engine_with(&shop_spec(6, two_regimes()), &history), 1..5, shop);
     engine.observe(300, &rows(20.0, 1));
     let (mut engine, busy) = run(engine, 5..9, shop);
     assert!(excess(&busy, 20.0, Z_80) < 0.04, "{:?}", busy.decision);
@@ -171,11 +159,9 @@ fn a_decision_that_is_ruinous_in_another_regime_does_not_stall_the_search() {
         costs.for_each(|(cost, short)| *cost += 0.5 * (short - 20.0).max(0.0).powf(1.5));
         Ok(outputs)
     };
-    let input = json!({"input": {"series": ["y"], "family": "normal", "regimes": 2}});
     let history: Vec<_> =
         [10.0, 20.0, 10.0, 20.0].into_iter().flat_map(|mean| rows(mean, 80)).collect();
-    let (mut engine, _) =
-        run(engine_with(&spec(12, json!({"min": 0, "max": 60}), input), &history), 1..7, steep);
+    let (mut engine, _) = run(engine_with(&shop_spec(12, two_regimes()), &history), 1..7, steep);
     engine.observe(320, &rows(10.0, 1));
     let (mut engine, calm) = run(engine, 7..12, steep);
     assert!(excess(&calm, 10.0, Z_80) < 0.04, "{:?}", calm.decision);
@@ -189,7 +175,7 @@ fn many_variables_keep_a_limit_on_an_output() {
     // Equal goods share the shortage equally, at this many sds above their means.
     let (z, allowed) = (1.5, 8.0 * ln_expected_gain(-1.5 * SD, SD).exp());
     let objective = json!({"objective": {"constraints": [{"output": "short", "max": allowed}]}});
-    let spec = spec(8, json!({"min": 0, "max": 60}), objective);
+    let spec = shop_spec(8, objective);
     let (_, result) = run(engine_with(&spec, &rows(10.0, 200)), 1..8, shop);
     let short = expected_short(&values(&result), 10.0);
     assert!(
@@ -201,22 +187,19 @@ fn many_variables_keep_a_limit_on_an_output() {
 
 #[test]
 fn many_variables_are_chosen_for_the_worst_regime_under_cvar() {
-    let extra = json!({
-        "input": {"series": ["y"], "family": "normal", "regimes": 2},
-        "objective": {"risk": {"kind": "cvar", "level": 0.95}},
-    });
+    let extra =
+        with(two_regimes(), &json!({"objective": {"risk": {"kind": "cvar", "level": 0.95}}}));
     // The busy regime comes next with a chance of about 0.1, which the mean would all but ignore.
     let history: Vec<_> =
         (0..21).flat_map(|spell| rows(if spell % 2 == 0 { 10.0 } else { 15.0 }, 10)).collect();
-    let (_, result) =
-        run(engine_with(&spec(6, json!({"min": 0, "max": 60}), extra), &history), 1..7, shop);
+    let (_, result) = run(engine_with(&shop_spec(6, extra), &history), 1..7, shop);
     assert!(excess(&result, 15.0, Z_80) < 0.03, "{:?}", result.decision);
 }
 
 #[test]
 fn a_stage_goes_on_from_the_results_that_it_is_told_after_a_restart() {
     let simulator = json!({"simulator": {"kind": "external", "name": "own", "input": "paths"}});
-    let engine = engine_with(&spec(8, json!({"min": 0, "max": 60}), simulator), &rows(10.0, 200));
+    let engine = engine_with(&shop_spec(8, simulator), &rows(10.0, 200));
     for told in [21, 43] {
         let (mut before, mut after) =
             (Stage::begin(engine.clone(), 1).unwrap(), Stage::begin(engine.clone(), 1).unwrap());
@@ -227,7 +210,7 @@ fn a_stage_goes_on_from_the_results_that_it_is_told_after_a_restart() {
                 .into_iter()
                 .for_each(|stage| stage.tell(job.clone(), shop(&job)));
         }
-        let (_, result) = finish(after, 1, shop);
+        let (_, result) = finish(after, 1, shop).unwrap();
         assert!(
             result.decision.evaluations == 46 && excess(&result, 10.0, Z_80) < 0.15,
             "{:?}",
@@ -319,7 +302,7 @@ fn a_bound_that_holds_the_decision_back_and_a_search_that_has_not_settled_are_na
         );
         assert!(!warns(&wide, "bound"), "{:?}", wide.decision);
     }
-    let spec = spec(30, json!({"min": 0, "max": 60}), json!({"budget": {"initial_points": 10}}));
+    let spec = shop_spec(30, json!({"budget": {"initial_points": 10}}));
     let (_, result) = run(engine_with(&spec, &rows(10.0, 200)), 1..2, shop);
     assert!(
         excess(&result, 10.0, Z_80) > 0.05 && warns(&result, "more simulator calls"),

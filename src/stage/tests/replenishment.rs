@@ -2,14 +2,13 @@
 
 use serde_json::{Value, json};
 
-use super::engine_with;
+use super::{engine_with, with};
 use crate::domain::time::{DAY, Moment};
 use crate::domain::{Cell, Checks, Coming, Known, Observation, Target};
 use crate::forecast::Distribution;
 use crate::math::random::stream;
-use crate::simulate::Tally;
 use crate::simulate::replenishment::{Planning, Stock, StockOutlook};
-use crate::simulate::{Replay, State};
+use crate::simulate::{Replay, State, Tally};
 use crate::spec::Spec;
 use crate::stage::{Decision, run_stage};
 
@@ -17,9 +16,8 @@ use crate::stage::{Decision, run_stage};
 const WEEK: [f64; 7] = [16.0, 14.0, 16.0, 18.0, 26.0, 40.0, 10.0];
 
 fn document(settings: &Value) -> Value {
-    let mut simulator = json!({"kind": "replenishment", "holding_cost": 1, "lead_time": 2});
-    simulator.as_object_mut().unwrap().extend(settings.as_object().unwrap().clone());
-    json!({"input": {"series": ["demand"]}, "simulator": simulator})
+    let simulator = json!({"kind": "replenishment", "holding_cost": 1, "lead_time": 2});
+    json!({"input": {"series": ["demand"]}, "simulator": with(simulator, settings)})
 }
 
 /// Poisson counts, from a Monday on.
