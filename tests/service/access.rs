@@ -1,7 +1,6 @@
-use serde_json::Value;
-
 use crate::{
-    harness::{Reply, Server, inventory, read},
+    harness::{Reply, Server, inventory},
+    routes::{Operation, operations},
     stream::follow,
 };
 
@@ -35,39 +34,22 @@ fn allowed(operation: &str) -> Option<&'static [&'static str]> {
 fn every_documented_route_admits_just_its_roles() {
     let server = Server::start();
     let bearers = ROLES.map(|role| bearer(&server, role, role));
-    let document: Value = serde_json::from_str(&read("openapi/openapi.json")).unwrap();
-    let mut walked = 0;
-    for (route, operations) in document["paths"].as_object().unwrap() {
-        let path = route
-            .replace("{name}", "p")
-            .replace("{id}", "1")
-            .replace("{item}", "a")
-            .replace("{table}", "decisions.csv");
-        for (method, operation) in operations.as_object().unwrap() {
-            let status = |headers: &[(&str, &str)]| {
-                server.request(&method.to_uppercase(), &path, headers, "").status
-            };
-            let allowed = allowed(operation["operationId"].as_str().unwrap());
-            let documented = operation["security"][0]["token"][0].as_str();
-            assert_eq!(documented, allowed.map(|roles| roles[0]), "{method} {route}");
-            let strangers = [status(&[]), status(&[("authorization", "Bearer guess")])];
-            assert_eq!(
-                strangers,
-                [if allowed.is_some() { 401 } else { 200 }; 2],
-                "{method} {route}"
+    for Operation { method, route, path, document } in operations() {
+        let status = |headers: &[(&str, &str)]| server.request(&method, &path, headers, "").status;
+        let allowed = allowed(document["operationId"].as_str().unwrap());
+        let documented = document["security"][0]["token"][0].as_str();
+        assert_eq!(documented, allowed.map(|roles| roles[0]), "{method} {route}");
+        let strangers = [status(&[]), status(&[("authorization", "Bearer guess")])];
+        assert_eq!(strangers, [if allowed.is_some() { 401 } else { 200 }; 2], "{method} {route}");
+        for (role, bearer) in ROLES.iter().zip(&bearers) {
+            let status = status(&[("authorization", bearer)]);
+            let is_barred = allowed.is_some_and(|roles| !roles.contains(role));
+            assert!(
+                status != 401 && (status == 403) == is_barred,
+                "{role}: {method} {route}: {status}"
             );
-            for (role, bearer) in ROLES.iter().zip(&bearers) {
-                let status = status(&[("authorization", bearer)]);
-                let is_barred = allowed.is_some_and(|roles| !roles.contains(role));
-                assert!(
-                    status != 401 && (status == 403) == is_barred,
-                    "{role}: {method} {route}: {status}"
-                );
-            }
-            walked += 1;
         }
     }
-    assert!(walked >= 30, "{walked}");
 }
 
 #[test]
@@ -173,10 +155,8 @@ fn a_session_has_its_tokens_role_until_either_ends() {
     let server = Server::with_problem(&inventory());
     let [reader, worker] =
         ["read", "worker"].map(|role| server.output(&format!("token create {role} --role {role}")));
-    let sign_in = |token: &str, next: &str| {
-        let form = [("content-type", "application/x-www-form-urlencoded")];
-        server.request("POST", "/login", &form, &format!("token={token}&next={next}"))
-    };
+    let sign_in =
+        |token: &str, next: &str| server.post_form("/login", &format!("token={token}&next={next}"));
     assert_eq!(server.get("/problems/p").header("location"), "/login?next=%2Fproblems%2Fp");
     for token in ["wrong", &worker] {
         assert_eq!(sign_in(token, "/").header("set-cookie"), "");

@@ -55,7 +55,7 @@ fn a_bad_backup_replaces_nothing() {
         (&b"date,demand\n".repeat(100), "not a database"),
         (&whole[..whole.len() / 2], "malformed"),
     ] {
-        fs::write(server.folder.path().join("bad.db"), content).unwrap();
+        server.write("bad.db", content);
         server.refused("restore bad.db --force", words);
     }
     server.refused("restore missing.db --force", "missing.db");

@@ -74,8 +74,7 @@ fn the_health_check_passes_until_a_signal_stops_the_service_cleanly() {
     assert!(is_ready());
     server.create("p", &inventory());
     let stream = follow(&server, "", &[]);
-    let signal = format!("kill -TERM {}", server.process.id());
-    assert!(std::process::Command::new("sh").args(["-c", &signal]).status().unwrap().success());
+    crate::harness::terminate(&server.process);
     assert_eq!(stream.count(), 1, "an open stream is ended in good order, and not cut off");
     assert!(server.process.wait().unwrap().success());
     assert!(!is_ready());

@@ -15,20 +15,13 @@ use crate::simulator::{external, rows};
 fn guessing_is_slowed_and_a_made_token_still_passes() {
     let server = Server::start_with(&[("REGIMEN_TOKEN", "weak")]);
     let made = server.output("token create other --role read");
-    let status = |token: &str| {
-        server
-            .request("GET", "/v1/problems", &[("authorization", &format!("Bearer {token}"))], "")
-            .status
-    };
+    let status = |token: &str| server.problems_for(token).status;
     assert!((0..50).all(|_| status("one that was revoked") == 401));
     let mut guesses = 0..;
     eventually(|| (status(&format!("guess {:?}", guesses.next())) == 429).then_some(()));
     assert!(guesses.start > 15, "{guesses:?}");
     assert_eq!(status(&made), 200);
-    let form = [("content-type", "application/x-www-form-urlencoded")];
-    eventually(|| {
-        (server.request("POST", "/login", &form, "token=wrong").status == 429).then_some(())
-    });
+    eventually(|| (server.post_form("/login", "token=wrong").status == 429).then_some(()));
     eventually(|| (status("weak") == 200).then_some(()));
 }
 

@@ -2,13 +2,19 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Server, eventually, history, inventory, noise};
+use crate::harness::{Server, eventually, history, inventory, newsvendor, noise};
 use crate::simulator::{bowl, external, started};
 
 fn production(series: usize, input: Value) -> Value {
     let mut spec = json!({"input": input, "simulator": {"kind": "production", "backorder_cost": vec![5; series], "holding_cost": 1}});
     spec["input"]["series"] = (0..series).map(|index| format!("s{index}")).collect();
     spec
+}
+
+fn with_endless_stages() -> Server {
+    let mut spec = inventory();
+    spec["budget"] = json!({"evaluations": 100_000, "replications": 200});
+    Server::with_problem(&spec)
 }
 
 fn await_calls(server: &Server) {
@@ -30,6 +36,10 @@ fn a_product_that_is_too_large_is_refused_by_name() {
     }
     let budget = json!({"budget": {"evaluations": 90_000, "replications": 90_000}});
     server.send("PATCH", "/v1/problems/p", &budget).error(422, "calls × replications");
+    // A newsvendor's replication is of many periods.
+    let mut spec = newsvendor("demand", 9);
+    spec["budget"] = json!({"evaluations": 30_000, "replications": 30_000});
+    server.send("PUT", "/v1/problems/q", &spec).error(422, "simulated periods");
 }
 
 #[test]
@@ -75,9 +85,7 @@ fn a_fit_can_be_cancelled() {
 
 #[test]
 fn a_stage_during_which_the_process_keeps_dying_is_not_run_again() {
-    let mut spec = inventory();
-    spec["budget"] = json!({"evaluations": 100_000, "replications": 200});
-    let mut server = Server::with_problem(&spec);
+    let mut server = with_endless_stages();
     server.create("other", &inventory());
     server.append("p", &history(1));
     for _ in 0..3 {
@@ -96,14 +104,11 @@ fn a_stage_during_which_the_process_keeps_dying_is_not_run_again() {
 #[cfg(unix)]
 #[test]
 fn orderly_stops_are_not_held_against_a_stage() {
-    let mut spec = inventory();
-    spec["budget"] = json!({"evaluations": 100_000, "replications": 200});
-    let mut server = Server::with_problem(&spec);
+    let mut server = with_endless_stages();
     server.append("p", &history(1));
     for _ in 0..4 {
         await_calls(&server);
-        let signal = format!("kill -TERM {}", server.process.id());
-        std::process::Command::new("sh").args(["-c", &signal]).status().unwrap();
+        crate::harness::terminate(&server.process);
         server.process.wait().unwrap();
         server.crash_and_restart();
     }

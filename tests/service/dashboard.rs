@@ -89,8 +89,7 @@ fn a_backtest_reports_the_latest_periods_and_can_be_cancelled() {
     let server = Server::with_problem(&spec);
     server.step("p", &history(1));
     let post = |path: &str, body: &str| {
-        let form = [("content-type", "application/x-www-form-urlencoded")];
-        server.request("POST", &format!("/problems/p/backtest{path}"), &form, body).status
+        server.post_form(&format!("/problems/p/backtest{path}"), body).status
     };
     assert_eq!([post("", "periods=0"), post("", "periods=3")], [422, 303]);
     eventually(|| page(&server, "/problems/p/backtest").find("3 periods, from row 98 to row 100"));

@@ -8,26 +8,17 @@ use serde_json::{Value, json};
 use crate::catalogs::{self, sales};
 use crate::harness::{Server, example, inventory, number, read, regimen};
 
-fn write(server: &Server, name: &str, text: &str) {
-    std::fs::write(server.folder.path().join(name), text).unwrap();
-}
-
-fn json_of(server: &Server, command: &str) -> Value {
-    serde_json::from_str(&server.output(command)).unwrap()
-}
-
 #[test]
 fn one_series_is_decided_as_the_service_decides_it() {
     let server = Server::with_problem(&example("replenishment"));
-    write(&server, "spec.json", &example("replenishment").to_string());
-    write(&server, "data.csv", &read("examples/demand.csv"));
+    server.write("spec.json", example("replenishment").to_string());
+    server.write("data.csv", read("examples/demand.csv"));
     server.change("p", &json!({"paused": true}));
     server.upload("p", "text/csv", &read("examples/demand.csv")).json(200);
     server.send("PUT", "/v1/problems/p/state", &json!({"on_hand": 7})).json(200);
     server.change("p", &json!({"paused": false}));
     let command = "decide spec.json data.csv --state {\"on_hand\":7}";
-    let (served, printed) =
-        (server.fresh_decision("p"), json_of(&server, &format!("{command} --json")));
+    let (served, printed) = (server.fresh_decision("p"), server.output_json(command));
     assert!(
         ["decision", "objective", "stock", "warnings"]
             .iter()
@@ -42,7 +33,7 @@ fn one_series_is_decided_as_the_service_decides_it() {
 
     let mut external = inventory();
     external["simulator"] = json!({"kind": "external", "name": "sim"});
-    write(&server, "spec.json", &external.to_string());
+    server.write("spec.json", external.to_string());
     server.refused("decide spec.json data.csv", "regimen.serve()");
 }
 
@@ -50,7 +41,7 @@ fn one_series_is_decided_as_the_service_decides_it() {
 fn the_example_shop_is_ordered_as_the_service_orders_it() {
     let server = catalogs::open(&example("shop/spec"));
     for name in ["spec.json", "sales.csv"] {
-        write(&server, name, &read(&format!("examples/shop/{name}")));
+        server.write(name, read(&format!("examples/shop/{name}")));
     }
     catalogs::post(&server, "", &read("examples/shop/sales.csv")).json(200);
     let amounts = |list: Value| {
@@ -58,7 +49,7 @@ fn the_example_shop_is_ordered_as_the_service_orders_it() {
         Vec::from_iter(lines.map(|own| (own["decision"].clone(), own["forecast"].clone())))
     };
     assert_eq!(
-        amounts(json_of(&server, "decide spec.json sales.csv --json")),
+        amounts(server.output_json("decide spec.json sales.csv")),
         amounts(catalogs::orders(&server))
     );
 }
@@ -66,11 +57,11 @@ fn the_example_shop_is_ordered_as_the_service_orders_it() {
 #[test]
 fn many_items_give_an_order_list_in_each_form() {
     let server = Server::start();
-    write(&server, "spec.json", &catalogs::spec().to_string());
-    write(&server, "sales.csv", &sales(&["=b\u{1b}[2J", "a"], 1..=30));
-    write(&server, "stock.csv", "item,on_hand\na,900\n");
+    server.write("spec.json", catalogs::spec().to_string());
+    server.write("sales.csv", sales(&["=b\u{1b}[2J", "a"], 1..=30));
+    server.write("stock.csv", "item,on_hand\na,900\n");
     let command = "decide spec.json sales.csv --items stock.csv";
-    let list = json_of(&server, &format!("{command} --json"));
+    let list = server.output_json(command);
     let order = |item: usize| number(&list["decisions"][item]["decision"]["order_quantity"]);
     assert!(
         (10.0..18.0).contains(&order(0)) && order(1) == 0.0 && list["next_cursor"].is_null(),
@@ -85,7 +76,7 @@ fn many_items_give_an_order_list_in_each_form() {
         "{table}"
     );
     assert_eq!(
-        json_of(&server, "decide spec.json sales.csv --filter item=a --json")["observations"],
+        server.output_json("decide spec.json sales.csv --filter item=a")["observations"],
         30
     );
 }
@@ -134,19 +125,16 @@ fn the_first_spec_and_the_command_that_init_prints_give_a_decision() {
             json!({"series": ["sales"]}),
         ),
     ] {
-        write(&server, "data.csv", &format!("{header}{lines}"));
+        server.write("data.csv", format!("{header}{lines}"));
         let output = server.command("init data.csv");
         let (spec, advice) =
             (String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap());
         assert_eq!(serde_json::from_str::<Value>(&spec).expect(&advice)["input"], input);
-        write(&server, "spec.json", &spec);
-        let answer = json_of(
-            &server,
-            &format!("{} --json", advice.rsplit("regimen ").next().unwrap().trim()),
-        );
+        server.write("spec.json", &spec);
+        let answer = server.output_json(advice.rsplit("regimen ").next().unwrap().trim());
         assert_eq!(answer["decisions"].as_array().map(Vec::len), items, "{header}");
     }
-    write(&server, "data.csv", "date,a,b\n2024-01-01,1,2\n");
+    server.write("data.csv", "date,a,b\n2024-01-01,1,2\n");
     server.refused("init data.csv", "--series");
 }
 
@@ -154,9 +142,9 @@ fn the_first_spec_and_the_command_that_init_prints_give_a_decision() {
 #[test]
 fn a_history_may_come_through_a_pipe() {
     let server = Server::start();
-    write(&server, "spec.json", &catalogs::spec().to_string());
+    server.write("spec.json", catalogs::spec().to_string());
     let history = sales(&["a", "b"], 1..=30);
-    write(&server, "sales.csv", &history);
+    server.write("sales.csv", &history);
     let mut process = regimen()
         .args(["decide", "spec.json", "/dev/stdin"])
         .current_dir(server.folder.path())
@@ -174,9 +162,9 @@ fn a_limit_cuts_a_choice_to_one_of_its_values() {
     let (server, mut spec) = (Server::start(), crate::tables::spec("sales"));
     spec["decision"] = json!([{"name": "quantity", "type": "choice", "values": [24, 0, 12, 48]}]);
     spec["limit"] = json!({"capacity": 30});
-    write(&server, "spec.json", &spec.to_string());
-    write(&server, "sales.csv", &sales(&["a", "b"], 1..=30));
-    let list = json_of(&server, "decide spec.json sales.csv --json");
+    server.write("spec.json", spec.to_string());
+    server.write("sales.csv", sales(&["a", "b"], 1..=30));
+    let list = server.output_json("decide spec.json sales.csv");
     let amounts = [0, 1].map(|item| number(&list["decisions"][item]["decision"]["quantity"]));
     assert!(amounts == [12.0, 12.0] || amounts == [0.0, 24.0], "{list}");
 }
@@ -185,15 +173,14 @@ fn a_limit_cuts_a_choice_to_one_of_its_values() {
 fn an_items_action_keeps_its_digits_and_a_policy_has_no_total() {
     let server = Server::start();
     let simulator = json!({"kind": "inventory_ss", "fixed_cost": 20, "holding_cost": 1, "backorder_cost": 9, "horizon": 5});
-    write(
-        &server,
+    server.write(
         "spec.json",
-        &json!({"input": {"series": ["sales"]}, "simulator": simulator}).to_string(),
+        json!({"input": {"series": ["sales"]}, "simulator": simulator}).to_string(),
     );
-    write(&server, "sales.csv", &sales(&["a"], 1..=30));
-    write(&server, "stock.csv", "item,on_hand\na,-123456\n");
+    server.write("sales.csv", sales(&["a"], 1..=30));
+    server.write("stock.csv", "item,on_hand\na,-123456\n");
     let command = "decide spec.json sales.csv --items stock.csv";
-    let line = &json_of(&server, &format!("{command} --json"))["decisions"][0];
+    let line = &server.output_json(command)["decisions"][0];
     let position = number(&line["action"]["order_now"]) - 123_456.0;
     assert!((position - number(&line["decision"]["order_up_to"])).abs() < 1e-6, "{line}");
     assert!(!server.output(command).contains("Order 0"));
@@ -202,8 +189,26 @@ fn an_items_action_keeps_its_digits_and_a_policy_has_no_total() {
 #[test]
 fn special_days_need_dated_rows() {
     let server = Server::start();
-    write(&server, "spec.json", &crate::tables::spec("sales").to_string());
-    write(&server, "sales.csv", "sales\n1\n2\n3\n4\n5\n6\n");
-    write(&server, "days.csv", "2024-12-25,closed\n");
+    server.write("spec.json", crate::tables::spec("sales").to_string());
+    server.write("sales.csv", "sales\n1\n2\n3\n4\n5\n6\n");
+    server.write("days.csv", "2024-12-25,closed\n");
     server.refused("decide spec.json sales.csv --special days.csv", "rows with dates");
+}
+
+#[test]
+fn a_switch_is_set_by_the_environment_in_the_usual_words() {
+    let server = Server::start();
+    server.write("spec.json", catalogs::spec().to_string());
+    server.write("sales.csv", sales(&["a"], 1..=9));
+    for (word, is_on) in [("1", true), ("yes", true), ("true", true), ("0", false), ("off", false)]
+    {
+        let mut command = regimen();
+        command.args(["decide", "spec.json", "sales.csv"]).current_dir(server.folder.path());
+        let output = command.env("REGIMEN_JSON", word).output().unwrap();
+        assert_eq!(
+            (output.status.success(), output.stdout.starts_with(b"{")),
+            (true, is_on),
+            "{word}"
+        );
+    }
 }

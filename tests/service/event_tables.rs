@@ -1,21 +1,9 @@
 //! Event logs and special days take the forms that observations do.
 
-use std::io::Write;
-
-use flate2::{Compression, write::GzEncoder};
 use serde_json::json;
 
 use crate::harness::{Server, inventory};
-
-fn gzip(text: &str) -> Vec<u8> {
-    let mut packed = GzEncoder::new(Vec::new(), Compression::fast());
-    packed.write_all(text.as_bytes()).unwrap();
-    packed.finish().unwrap()
-}
-
-fn utf16(text: &str) -> Vec<u8> {
-    format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect()
-}
+use crate::tables::{gzip, utf16};
 
 #[test]
 fn a_log_is_read_as_it_was_saved_and_a_dry_run_stores_nothing() {

@@ -223,10 +223,7 @@ fn assert_carries_on(format: &str) {
     let (mut server, record) = serve_fixture(format);
     assert_whole(&server, &record);
     server.crash_and_restart();
-    let status = |token: &Value| {
-        let bearer = format!("Bearer {}", token.as_str().unwrap());
-        server.request("GET", "/v1/problems", &[("authorization", &bearer)], "").status
-    };
+    let status = |token: &Value| server.problems_for(token.as_str().unwrap()).status;
     assert_eq!([status(&record["tokens"][0]), status(&record["tokens"][1])], [200, 401]);
 }
 

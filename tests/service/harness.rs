@@ -116,6 +116,17 @@ impl Server {
         String::from_utf8(output.stdout).unwrap().trim().to_owned()
     }
 
+    /// The same with `--json`.
+    #[track_caller]
+    pub fn output_json(&self, arguments: &str) -> Value {
+        serde_json::from_str(&self.output(&format!("{arguments} --json"))).unwrap()
+    }
+
+    /// Writes a file into the service's folder.
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.folder.path().join(name), content).unwrap();
+    }
+
     /// Runs a command that must fail with these words.
     #[track_caller]
     pub fn refused(&self, arguments: &str, words: &str) {
@@ -173,6 +184,15 @@ impl Server {
 
     pub fn send(&self, method: &str, path: &str, body: &Value) -> Reply {
         self.request(method, path, &[("content-type", "application/json")], &body.to_string())
+    }
+
+    pub fn post_form(&self, path: &str, body: &str) -> Reply {
+        self.request("POST", path, &[("content-type", "application/x-www-form-urlencoded")], body)
+    }
+
+    /// The list of problems, as the holder of a token gets it.
+    pub fn problems_for(&self, token: &str) -> Reply {
+        self.request("GET", "/v1/problems", &[("authorization", &format!("Bearer {token}"))], "")
     }
 
     pub fn create(&self, name: &str, spec: &Value) -> Value {
@@ -267,6 +287,13 @@ fn spawn(folder: &Path, settings: &[(&str, &str)]) -> (Child, String, Log) {
     (process, url.expect("the service did not start"), lines)
 }
 
+/// Asks a process to stop in good order.
+#[cfg(unix)]
+pub fn terminate(process: &Child) {
+    let signal = format!("kill -TERM {}", process.id());
+    assert!(Command::new("sh").args(["-c", &signal]).status().unwrap().success());
+}
+
 pub struct Reply {
     pub status: u16,
     pub text: String,
@@ -315,6 +342,13 @@ pub fn read(path: &str) -> String {
 /// The example inventory problem: exponential `demand` in two regimes.
 pub fn inventory() -> Value {
     example("inventory")
+}
+
+/// One series of any family. A unit too few costs so many times a unit too many.
+pub fn newsvendor(series: &str, underage_cost: u32) -> Value {
+    let simulator =
+        json!({"kind": "newsvendor", "underage_cost": underage_cost, "overage_cost": 1});
+    json!({"input": {"series": [series]}, "simulator": simulator})
 }
 
 pub fn example(name: &str) -> Value {

@@ -61,13 +61,12 @@ fn the_deepest_state_survives_a_restart_and_a_deeper_one_is_refused() {
 #[test]
 fn past_the_rate_a_caller_is_told_to_wait_and_others_are_served() {
     let server = Server::start_with(&[("REGIMEN_MAX_RATE", "2"), ("REGIMEN_TOKEN", "a")]);
-    let other = format!("Bearer {}", server.output("token create other --role read"));
-    let list = |bearer| server.request("GET", "/v1/problems", &[("authorization", bearer)], "");
-    let refusal = eventually(|| Some(list("Bearer a")).filter(|reply| reply.status != 200));
+    let other = server.output("token create other --role read");
+    let refusal = eventually(|| Some(server.problems_for("a")).filter(|reply| reply.status != 200));
     refusal.error(429, "2 requests a second");
     assert_eq!(refusal.header("retry-after"), "1");
-    assert_eq!([list(&other).status, server.get("/healthz").status], [200, 200]);
-    eventually(|| (list("Bearer a").status == 200).then_some(()));
+    assert_eq!([server.problems_for(&other).status, server.get("/healthz").status], [200, 200]);
+    eventually(|| (server.problems_for("a").status == 200).then_some(()));
 }
 
 #[test]

@@ -34,6 +34,7 @@ mod problems;
 mod readme;
 mod real_data;
 mod replenishment;
+mod routes;
 mod simulator;
 mod slow_stages;
 mod special_days;

@@ -1,15 +1,17 @@
 //! What the planner knows beforehand: prices, promotions and holidays.
 
-use chrono::{Datelike, Days, NaiveDate};
+use chrono::{Days, NaiveDate};
 use serde_json::{Value, json};
 
 use crate::catalogs;
-use crate::harness::{Server, noise, number};
+use crate::harness::{Server, newsvendor, noise, number};
 
 const COMING: &str = "/v1/problems/p/coming";
 
 fn spec(predictors: &[&str]) -> Value {
-    json!({"input": {"series": ["demand"], "predictors": predictors}, "simulator": {"kind": "newsvendor", "underage_cost": 1, "overage_cost": 1}})
+    let mut spec = newsvendor("demand", 1);
+    spec["input"]["predictors"] = json!(predictors);
+    spec
 }
 
 fn day(index: u64) -> NaiveDate {
@@ -155,22 +157,10 @@ fn a_missing_unseen_constant_or_unsent_value_is_named_in_a_warning() {
 #[test]
 fn holidays_are_learnt_by_country_also_under_a_named_family_and_reach_external_simulators() {
     // From 2023 to the day before Ascension Day of 2024.
-    let holidays = [
-        (2023, 4, 7),
-        (2023, 4, 10),
-        (2023, 5, 1),
-        (2023, 5, 18),
-        (2023, 5, 29),
-        (2023, 10, 3),
-        (2023, 12, 25),
-        (2023, 12, 26),
-    ];
-    let holidays =
-        [&holidays[..], &[(2023, 1, 1), (2024, 1, 1), (2024, 3, 29), (2024, 4, 1), (2024, 5, 1)]]
-            .concat();
+    let holidays = "2023-01-01 2023-04-07 2023-04-10 2023-05-01 2023-05-18 2023-05-29 2023-10-03 2023-12-25 2023-12-26 \
+                    2024-01-01 2024-03-29 2024-04-01 2024-05-01";
     let row = |(index, z): (u64, f64)| {
-        let is_holiday =
-            holidays.contains(&(day(index).year(), day(index).month(), day(index).day()));
+        let is_holiday = holidays.contains(&day(index).to_string());
         json!({"at": day(index), "demand": (if is_holiday { 30.0 } else { 100.0 }) * (1.0 + 0.05 * z)})
     };
     let (server, rows) = (Server::start(), (0..494).zip(noise(3)).map(row).collect::<Vec<_>>());

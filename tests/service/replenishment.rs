@@ -64,10 +64,7 @@ fn the_page_says_why_and_takes_a_count_of_the_stock() {
         assert!(page.contains(words), "no `{words}`");
     }
     assert!(!page.contains("NaN") && !page.contains("cannot be drawn"));
-    let count = |body: &str| {
-        let form = [("content-type", "application/x-www-form-urlencoded")];
-        server.request("POST", "/problems/p/stock", &form, body).status
-    };
+    let count = |body: &str| server.post_form("/problems/p/stock", body).status;
     assert_eq!(
         ["on_hand=5&on_order=1,5", "on_hand=5&on_order=-1", "on_order="].map(count),
         [422; 3]
@@ -79,11 +76,10 @@ fn the_page_says_why_and_takes_a_count_of_the_stock() {
 #[test]
 fn the_backtest_sets_the_example_beside_the_buyers_rules() {
     let server = Server::start();
-    let write = |name: &str, text: String| std::fs::write(server.folder.path().join(name), text);
-    write("spec.json", example("replenishment").to_string()).unwrap();
-    write("data.csv", read("examples/demand.csv")).unwrap();
+    server.write("spec.json", example("replenishment").to_string());
+    server.write("data.csv", read("examples/demand.csv"));
     let command = "backtest spec.json data.csv --start 70";
-    let report: Value = serde_json::from_str(&server.output(&format!("{command} --json"))).unwrap();
+    let report = server.output_json(command);
     let baselines = report["baselines"].as_array().unwrap();
     let names: Vec<&Value> = baselines.iter().map(|own| &own["name"]).collect();
     assert_eq!(json!(names), json!(["min_max", "cover", "safety_stock", "one_regime"]));

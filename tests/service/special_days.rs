@@ -2,15 +2,13 @@
 
 use serde_json::json;
 
-use crate::harness::{Server, history, inventory, number, read};
+use crate::harness::{Server, history, inventory, newsvendor, number, read};
 
 const DAYS: &str = "/v1/problems/p/special-days";
 
 #[test]
 fn a_closed_day_brings_a_decision_and_a_forecast_of_nothing_and_survives_a_crash() {
-    let simulator = json!({"kind": "newsvendor", "underage_cost": 9, "overage_cost": 1});
-    let mut server =
-        Server::with_problem(&json!({"input": {"series": ["demand"]}, "simulator": simulator}));
+    let mut server = Server::with_problem(&newsvendor("demand", 9));
     server.upload("p", "text/csv", &read("examples/demand.csv")).json(200);
     let quantity = |server: &Server| number(&server.fresh_decision("p")["decision"]["quantity"]);
     let forecast = |server: &Server| {
@@ -54,19 +52,6 @@ fn days_are_set_changed_listed_and_removed_all_or_none() {
         rest,
         json!({"special_days": [{"date": "2025-12-25", "label": "closed"}], "next_cursor": null})
     );
-}
-
-#[test]
-fn a_route_without_a_dry_run_changes_nothing_when_asked_for_one() {
-    let server = Server::with_problem(&crate::tables::spec("demand"));
-    let (before, days) = (server.problem("p"), json!({"2025-12-25": "closed"}));
-    server.send("PATCH", "/v1/problems/p/special-days?dry_run=true", &days).error(400, "dry_run");
-    server
-        .send("PATCH", "/v1/problems/p?dry_run=1", &json!({"paused": true}))
-        .error(400, "dry_run");
-    server.request("DELETE", "/v1/problems/p?dry_run", &[], "").error(400, "dry_run");
-    assert_eq!(server.problem("p"), before);
-    server.send("PATCH", "/v1/problems/p/special-days?dry_run=false", &days).json(200);
 }
 
 #[test]

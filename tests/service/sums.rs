@@ -3,8 +3,7 @@
 use serde_json::json;
 
 use crate::harness::Server;
-use crate::table_shapes::notes;
-use crate::tables::{dry_run, field, post, server, spec};
+use crate::tables::{dry_run, field, notes, post, server, spec};
 
 /// Two equal lines for each receipt, none on Wednesday, and one on the next Monday.
 const TILL: &str = "receipt,sold at,units

@@ -2,17 +2,11 @@
 
 use std::io::{Cursor, Write};
 
-use flate2::{Compression, write::GzEncoder};
 use serde_json::{Value, json};
 use zip::{ZipWriter, write::SimpleFileOptions};
 
-use crate::harness::{Reply, Server};
-use crate::tables::{dry_run, field, server};
-
-#[track_caller]
-pub fn notes(reply: &Reply) -> String {
-    reply.json(200)["read"]["notes"].to_string()
-}
+use crate::harness::Server;
+use crate::tables::{dry_run, field, gzip, notes, server, spec, utf16};
 
 fn of_two_series() -> Server {
     Server::with_problem(
@@ -162,9 +156,7 @@ fn an_archive_of_two_files_or_of_too_much_is_refused() {
     }
     dry_run(&server, "", archive.finish().unwrap().into_inner())
         .error(400, "`north.csv`, `south.csv`");
-    let mut megabyte = GzEncoder::new(Vec::new(), Compression::fast());
-    megabyte.write_all(&vec![b'1'; 1 << 20]).unwrap();
-    let megabyte = megabyte.finish().unwrap();
+    let megabyte = gzip(vec![b'1'; 1 << 20]);
     dry_run(&server, "", megabyte.repeat(129)).error(400, "128 MiB");
     dry_run(&server, "", &megabyte[..40]).error(400, "archive");
 }
@@ -172,15 +164,14 @@ fn an_archive_of_two_files_or_of_too_much_is_refused() {
 #[test]
 fn a_spec_may_be_saved_as_utf_16() {
     let server = Server::start();
-    let text = format!("\u{feff}{}", crate::tables::spec("größe"));
-    let bytes: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let bytes = utf16(&spec("größe").to_string());
     let answer = server.request_bytes("PUT", "/v1/problems/p", &[], &bytes).json(201);
     assert_eq!(answer["spec"]["input"]["series"], json!(["größe"]));
 }
 
 #[test]
 fn a_spec_may_write_its_counts_with_a_point() {
-    let mut spec = crate::tables::spec("demand");
+    let mut spec = spec("demand");
     spec["input"]["regimes"] = json!(2.0);
     assert_eq!(Server::start().create("p", &spec)["spec"]["input"]["regimes"], json!(2));
 }

@@ -8,6 +8,7 @@ use std::{
 };
 
 use chrono::{Days, NaiveDate};
+use flate2::{Compression, write::GzEncoder};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
@@ -51,11 +52,27 @@ pub fn field(reply: &Reply, name: &str) -> Value {
         .collect()
 }
 
-pub fn fixture(name: &str) -> Vec<u8> {
+#[track_caller]
+pub fn notes(reply: &Reply) -> String {
+    reply.json(200)["read"]["notes"].to_string()
+}
+
+fn fixture(name: &str) -> Vec<u8> {
     fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/service/tables").join(name)).unwrap()
 }
 
-pub fn clean_rows() -> Value {
+pub fn gzip(content: impl AsRef<[u8]>) -> Vec<u8> {
+    let mut packed = GzEncoder::new(Vec::new(), Compression::fast());
+    packed.write_all(content.as_ref()).unwrap();
+    packed.finish().unwrap()
+}
+
+/// As Windows saves "Unicode" text.
+pub fn utf16(text: &str) -> Vec<u8> {
+    format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect()
+}
+
+fn clean_rows() -> Value {
     json!([
         {"at": "2024-03-13", "demand": 1234.5}, {"at": "2024-03-14", "demand": null}, {"at": "2024-03-15", "demand": 7.0}
     ])
@@ -336,7 +353,7 @@ fn random_table(rng: &mut Xoshiro256PlusPlus) -> (Vec<u8>, Vec<Value>) {
     let text = lines.join(pick(rng, &["\n", "\r\n"]));
     let bytes = match rng.random_range(..5u8) {
         0 => format!("\u{feff}{text}").into_bytes(),
-        1 => format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        1 => utf16(&text),
         2 => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         3 => encoding_rs::WINDOWS_1252.encode(&text).0.into_owned(),
         _ => text.replace("\r\n", "\r").into_bytes(),

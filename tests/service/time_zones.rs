@@ -3,11 +3,11 @@
 use chrono::{NaiveDateTime, TimeDelta, Timelike};
 use serde_json::{Value, json};
 
-use crate::harness::{Server, noise, number};
+use crate::harness::{Server, newsvendor, noise, number};
 use crate::tables::{dry_run, field, post};
 
 fn spec(zone: Option<&str>) -> Value {
-    let mut spec = json!({"input": {"series": ["demand"]}, "simulator": {"kind": "newsvendor", "underage_cost": 9, "overage_cost": 1}});
+    let mut spec = newsvendor("demand", 9);
     zone.inspect(|zone| spec["input"]["time_zone"] = json!(zone));
     spec
 }
@@ -104,9 +104,8 @@ fn a_rack_learns_its_rush_hour_on_the_local_clocks() {
     );
     let day = |day: i64| {
         let date = (time("2024-03-25T00:00:00") + TimeDelta::days(day)).date();
-        let rush = (1..=6).map(|count| {
-            format!("\n{date} 08:{count}0,pickup,{}", 7 - count).replace(":60", ":55")
-        });
+        let rush =
+            (1..=6).map(|count| format!("\n{date} 08:{:02},pickup,{}", 9 * count, 7 - count));
         format!("\n{date} 00:00,restock,7{}", rush.collect::<String>())
     };
     let log = format!("at,event,level{}", (0..14).map(day).collect::<String>());

@@ -1,14 +1,11 @@
 //! `regimen worker`, with shell scripts as simulators.
 
-use std::{
-    fs,
-    process::{Child, Command},
-};
+use std::{fs, process::Child};
 
 use tempfile::TempDir;
 
 use crate::{
-    harness::{Server, eventually, number, regimen},
+    harness::{Server, eventually, number, regimen, terminate},
     simulator::{external, started},
 };
 
@@ -37,13 +34,6 @@ impl Worker {
 
     fn open_gate(&self) {
         fs::write(self.folder.path().join("go"), "").unwrap();
-    }
-
-    fn terminate(&self) {
-        Command::new("sh")
-            .args(["-c", &format!("kill -TERM {}", self.process.id())])
-            .status()
-            .unwrap();
     }
 }
 
@@ -134,7 +124,7 @@ fn one_signal_lets_the_job_finish_and_a_second_hands_it_back() {
     let server = started(&external());
     let mut patient = Worker::start(&server, &[], GATED);
     patient.await_file("held");
-    patient.terminate();
+    terminate(&patient.process);
     patient.open_gate();
     assert!(patient.process.wait().unwrap().success());
     let progress = server.progress();
@@ -147,7 +137,7 @@ fn one_signal_lets_the_job_finish_and_a_second_hands_it_back() {
     let mut hurried = Worker::start(&server, &[], GATED);
     hurried.await_file("held");
     let status = eventually(|| {
-        hurried.terminate();
+        terminate(&hurried.process);
         hurried.process.try_wait().unwrap()
     });
     assert!(status.success());
