@@ -192,11 +192,7 @@ fn read_table(spec: &Spec, body: &[u8], options: &Options) -> Result<ItemTable, 
         }
         Ok((item.to_owned(), ItemChange { place, fields }))
     };
-    let total = sheet::line_of_total(&table);
-    let (sums, records): (Vec<_>, Vec<_>) =
-        sheet.records.iter().partition(|own| Some(own.line) == total);
-    sums.iter().for_each(|own| reading.leave_out("total", own.line));
-    let changes = Rejection::gather(records.into_iter().map(&mut change))?;
+    let changes = Rejection::gather(sheet.records.iter().map(&mut change))?;
     reading.notes.extend(has_lone_order.then(|| {
         "a single amount under `on_order` is taken to arrive in the coming period; `0 0 24`, or a column `on_order_3`, is due in the third".to_owned()
     }));

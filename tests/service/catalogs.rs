@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Reply, Server, eventually, noise, number};
+use crate::harness::{Reply, Server, eventually, newsvendor, noise, number};
 
 pub const SHOP: &str = "/v1/catalogs/shop";
 const ODD: &str = "=1+1 <b>a/b?</b>";
@@ -12,6 +12,12 @@ pub fn spec() -> Value {
     let simulator =
         json!({"kind": "replenishment", "holding_cost": 0.1, "shortage_cost": 2, "lead_time": 1});
     json!({"input": {"series": ["sales"]}, "simulator": simulator})
+}
+
+fn with_promotions() -> Value {
+    let mut spec = newsvendor("sales", 1);
+    spec["input"]["predictors"] = json!(["promo"]);
+    spec
 }
 
 pub fn open(spec: &Value) -> Server {
@@ -245,6 +251,24 @@ fn a_total_is_no_item_and_names_that_look_alike_are_pointed_out() {
 }
 
 #[test]
+fn notes_rules_and_repeated_headers_are_no_items() {
+    let server = open(&spec());
+    let table = "```csv\nitem,on_hand\n---,---\nA1,3\nitem,on_hand\n# counted on Monday\nIced tea with lemon,\n\
+                 Total,3\nPrinted by the till\n```\n";
+    let headers = [("content-type", "text/csv")];
+    let reply = server.request("PATCH", &format!("{SHOP}/items"), &headers, table).json(200);
+    let left_out = reply["read"]["left_out"].as_array().unwrap().iter();
+    assert_eq!(
+        Value::from_iter(left_out.map(|own| json!([own["reason"], own["lines"]]))),
+        json!([["title", 1], ["text", 4], ["repeated header", 1], ["total", 1]])
+    );
+    let days = "item,2024-01-01,2024-01-02,2024-01-03";
+    let sales = format!("{days}\nA1,1,2,3\n{days}\nB2,1,1,1\nTotal,2,3,4\nPrinted by the till\n");
+    post(&server, "", &sales).json(200);
+    assert_eq!(orders(&server)["totals"]["items"], 3);
+}
+
+#[test]
 fn a_log_gives_zeros_to_the_items_that_it_leaves_out() {
     let server = open(&spec());
     let log = |lines: &str| {
@@ -274,10 +298,7 @@ fn a_log_gives_zeros_to_the_items_that_it_leaves_out() {
 
 #[test]
 fn coming_values_reach_each_item_and_a_key_stores_undated_rows_once() {
-    let simulator = json!({"kind": "newsvendor", "underage_cost": 1, "overage_cost": 1});
-    let server = open(
-        &json!({"input": {"series": ["sales"], "predictors": ["promo"]}, "simulator": simulator}),
-    );
+    let server = open(&with_promotions());
     let row = |(index, z): (usize, f64)| {
         let is_on = index / 3 % 5 == index % 3;
         json!({"item": index % 3, "promo": is_on, "sales": (if is_on { 60.0 } else { 30.0 } + 2.0 * z).round()})
@@ -301,6 +322,27 @@ fn coming_values_reach_each_item_and_a_key_stores_undated_rows_once() {
             && list["decisions"][1]["warnings"] == json!([]),
         "{list}"
     );
+}
+
+#[test]
+fn a_coming_value_whose_date_has_passed_is_not_taken_for_the_next() {
+    let server = open(&with_promotions());
+    // These dates keep no cadence, so coming values follow in their order.
+    let at = |index: i64| {
+        chrono::DateTime::from_timestamp(1_600_000_000 + index * (50_000 + 977 * index), 0)
+    };
+    let row = |(index, z): (i64, f64)| {
+        let is_on = index % 5 == 0;
+        json!({"item": "a", "at": at(index), "promo": is_on, "sales": (if is_on { 60.0 } else { 30.0 } + 2.0 * z).round()})
+    };
+    let rows = Vec::from_iter((0..63).zip(noise(1)).map(row));
+    let coming = [(61, true), (63, false)]
+        .map(|(index, promo)| json!({"item": "a", "at": at(index), "promo": promo}));
+    for body in [json!({"observations": rows[..61], "coming": coming}), json!([rows[62]])] {
+        server.send("POST", &format!("{SHOP}/observations"), &body).json(200);
+    }
+    let line = &orders(&server)["decisions"][0];
+    assert!((number(&line["decision"]["quantity"]) - 30.0).abs() < 3.0, "{line}");
 }
 
 #[test]
@@ -347,16 +389,12 @@ fn old_versions_and_old_orders_are_deleted() {
 
 #[test]
 fn a_backtest_gives_the_totals_of_the_services_decisions_and_never_looks_ahead() {
-    let newsvendor = json!({"input": {"series": ["sales"]}, "simulator": {"kind": "newsvendor", "underage_cost": 9, "overage_cost": 1}});
+    let newsvendor = newsvendor("sales", 9);
     let server = open(&newsvendor);
-    let write =
-        |name: &str, text: &str| std::fs::write(server.folder.path().join(name), text).unwrap();
-    write("spec.json", &newsvendor.to_string());
-    write("sales.csv", &(sales(&["a", "b", "c"], 1..=29) + "a,2024-01-30,9000\n"));
-    write("items.csv", "item,group\na,front\nb,back\n");
-    let report: Value =
-        serde_json::from_str(&server.output("backtest spec.json sales.csv --start 27 --json"))
-            .unwrap();
+    server.write("spec.json", newsvendor.to_string());
+    server.write("sales.csv", sales(&["a", "b", "c"], 1..=29) + "a,2024-01-30,9000\n");
+    server.write("items.csv", "item,group\na,front\nb,back\n");
+    let report = server.output_json("backtest spec.json sales.csv --start 27");
     let items = report["items"].as_array().unwrap();
     let total: f64 = items.iter().map(|item| number(&item["cost"])).sum();
     assert!(
@@ -374,7 +412,7 @@ fn a_backtest_gives_the_totals_of_the_services_decisions_and_never_looks_ahead()
                 <= 1.0
         );
     }
-    write("spec.json", &spec().to_string());
+    server.write("spec.json", spec().to_string());
     let text = server.output(
         "backtest spec.json sales.csv --start 27 --end 29 --items items.csv --report page.html",
     );

@@ -201,7 +201,7 @@ fn data_rows<'t>(
     data
 }
 
-fn is_prose(cell: &str) -> bool {
+pub fn is_prose(cell: &str) -> bool {
     let has_words =
         cell.split_whitespace().count() > 2 || cell.contains(": ") || cell.starts_with("# ");
     has_words && cell.chars().filter(|letter| letter.is_alphabetic()).count() > 3

@@ -35,8 +35,9 @@ impl Table {
         for index in head {
             let (row, here) = (grid.row(index), places(index));
             // A title may hold a name too, but no data come between it and the header.
-            let follows_title =
-                !has_data && row.filled().count() >= grid.row(header).filled().count();
+            let (filled, earlier) = (row.filled().count(), grid.row(header));
+            let is_repeated = index > header && filled > 1 && row.cells().eq(earlier.cells());
+            let follows_title = !has_data && !is_repeated && filled >= earlier.filled().count();
             if here.len() > found.len()
                 || (here.len() == found.len() && !here.is_empty() && follows_title)
             {

@@ -1,5 +1,6 @@
 //! A table of many items, brought to a row for each item and period, with one column that names the item.
 
+use super::body::is_prose;
 use super::columns::Filters;
 use super::reshape::row_of_dates;
 use super::totals::is_total;
@@ -47,9 +48,22 @@ fn name_in(row: Row, columns: &[usize]) -> String {
     if parts.contains(&"") { String::new() } else { parts.join("_") }
 }
 
+/// Why a row under the header is no item's. A name may be prose too, so a note is known by its lack of delimiters.
+pub fn reason_to_skip(table: &Table, row: Row) -> Option<&'static str> {
+    let is_rule = row.cells().all(|cell| cell.chars().all(|sign| sign.is_ascii_punctuation()));
+    let is_bare = table.reading.format == "text" && row.width() == 1 && table.header().width() > 1;
+    if row.is_blank() {
+        Some("blank")
+    } else if is_rule || (is_bare && is_prose(row.cell(0))) {
+        Some("text")
+    } else {
+        row.cells().eq(table.header().cells()).then_some("repeated header")
+    }
+}
+
 /// An item may have such a word in its name, so only a last row with no other is taken for a total.
 pub fn line_of_total(table: &Table) -> Option<u32> {
-    let last = table.rows().filter(|row| !row.is_blank()).last()?;
+    let last = table.rows().filter(|row| reason_to_skip(table, *row).is_none()).last()?;
     let label = last.filled().next()?.to_lowercase();
     let is_one_word =
         label.trim_start_matches("grand ").trim_end_matches(':').chars().all(char::is_alphabetic);
@@ -67,8 +81,8 @@ pub fn name_items(table: Table, options: &mut Options) -> Result<Table, Error> {
     let (mut grid, name) = (Grid::under(options), options.header_of(ITEM).to_owned());
     for row in [header].into_iter().chain(table.rows()) {
         grid.start_row(row.line)?;
-        let is_first = grid.height() == 1;
-        grid.push(&if is_first { name.clone() } else { name_in(row, &columns) })?;
+        let is_header = row.cells().eq(header.cells());
+        grid.push(&if is_header { name.clone() } else { name_in(row, &columns) })?;
         (0..row.width())
             .filter(|own| !columns.contains(own) || filters.use_column(*own))
             .try_for_each(|own| grid.push_copy(row, own))?;
@@ -99,10 +113,9 @@ pub fn lengthen(table: Table, options: &mut Options, series: &str) -> Result<Tab
             return Err(Error::at(row.line, None, detail));
         }
         let has_values = dates.iter().any(|column| !row.cell(*column).is_empty());
-        match (has_values, filters.pass(row), Some(row.line) == total) {
-            (false, ..) => {
-                reading.leave_out(if row.is_blank() { "blank" } else { "text" }, row.line)
-            }
+        let reason = reason_to_skip(&table, row).or((!has_values).then_some("text"));
+        match (reason, filters.pass(row), Some(row.line) == total) {
+            (Some(reason), ..) => reading.leave_out(reason, row.line),
             (_, false, _) => reading.leave_out("filter", row.line),
             (.., true) => reading.leave_out("total", row.line),
             _ => {

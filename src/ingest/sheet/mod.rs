@@ -31,9 +31,7 @@ pub use archive::{is_packed, unpack};
 pub use date_source::DATE_HEADERS;
 pub use grid::{Grid, Row};
 pub use header::Table;
-pub use items::{
-    ITEM, ITEM_HEADERS, has_dates_as_columns, has_items, lengthen, line_of_total, name_items,
-};
+pub use items::{ITEM, ITEM_HEADERS, has_dates_as_columns, has_items, lengthen, name_items};
 pub use numeral::{is_absent, is_missing, is_number};
 pub use options::{Options, Period};
 pub use parquet::is_parquet;
@@ -139,17 +137,19 @@ pub fn read(table: &Table, options: &Options, request: &Request) -> Result<Sheet
     })
 }
 
-/// The same for a table of things and not of periods, in which each row that is not blank is one.
+/// The same for a table of things and not of periods, with a row for each.
 pub fn read_plain(table: &Table, options: &Options, wanted: &[Wanted]) -> Result<Sheet, Error> {
     let (mut reading, mut options) = (table.reading.clone(), options.clone());
     options.columns.push(("at".to_owned(), String::new()));
     let (columns, mut rows) =
         (columns::Columns::find(table, &options, wanted, &mut reading)?, Vec::new());
+    let total = items::line_of_total(table);
     for row in table.rows() {
-        match (table.overflow(row), row.is_blank(), columns.filters.pass(row)) {
+        match (table.overflow(row), items::reason_to_skip(table, row), columns.filters.pass(row)) {
             (Some(detail), ..) => return Err(Error::at(row.line, None, detail)),
-            (_, true, _) => reading.leave_out("blank", row.line),
+            (_, Some(reason), _) => reading.leave_out(reason, row.line),
             (.., false) => reading.leave_out("filter", row.line),
+            _ if Some(row.line) == total => reading.leave_out("total", row.line),
             _ => rows.push(row),
         }
     }
