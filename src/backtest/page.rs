@@ -5,19 +5,20 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use super::{Baseline, Report, report::PeriodReport};
 use crate::chart::{Line, LineChart};
 
-const WIDTH: f64 = 960.0;
 /// The most series, and the most decision variables, that get a plot each.
 const MOST_PLOTS: usize = 8;
 const STYLE: &str = "\
     :root{color-scheme:light dark}\
     body{font:16px/1.5 system-ui,sans-serif;max-width:60rem;margin:2rem auto;padding:0 1rem}\
     h1{overflow-wrap:anywhere;font-size:1.6rem}\
-    .scroll{overflow-x:auto}svg{min-width:40rem;margin-top:1rem}\
+    .scroll{overflow-x:auto}.narrow{display:none}\
+    figure{margin:1rem 0;overflow-wrap:anywhere}figcaption{font-weight:bold}figure span{display:inline-block;margin-right:1rem}\
     table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums}\
     th,td{padding:.4rem .6rem;border-bottom:1px solid #8884;text-align:right}\
     tr>:first-child,tr>:last-child{text-align:left}\
     .scroll:first-of-type tbody tr:first-child{font-weight:bold}\
-    @media (width<46rem){table{font-size:.85rem}th,td{padding-inline:.3rem}}";
+    @media (width<46rem){table{font-size:.85rem}th,td{padding-inline:.3rem}}\
+    @media (width<36rem){.wide{display:none}.narrow{display:block}}";
 
 /// Draws a chart, given the text of each tick of its x axis.
 type Draw<'a> = &'a dyn Fn(&LineChart, &dyn Fn(f64) -> String) -> Markup;
@@ -48,10 +49,7 @@ pub fn table(rows: &[Vec<String>]) -> Markup {
 
 impl Report {
     pub fn page(&self, title: &str) -> String {
-        document(
-            title,
-            self.sections(&|chart, tick| html! { div.scroll { (chart.render_at(WIDTH, tick)) } }),
-        )
+        document(title, self.sections(&|chart, tick| chart.in_two_widths(tick)))
     }
 
     /// What follows the page's heading.

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Server, inventory, number, read, regimen};
+use crate::harness::{Server, inventory, newsvendor, number, read, regimen};
 
 /// Runs it on these files, which are written to a new folder. Gives its output and the page, or its error.
 fn backtest(
@@ -33,10 +33,6 @@ fn periods(spec: &Value, data: &str, special: &str, flags: &str) -> Vec<Value> {
     serde_json::from_str::<Value>(&text).unwrap()["periods"].as_array().unwrap().clone()
 }
 
-fn newsvendor(series: &str) -> Value {
-    json!({"input": {"series": [series]}, "simulator": {"kind": "newsvendor", "underage_cost": 9, "overage_cost": 1}})
-}
-
 /// The header and the first rows of the example.
 fn demand(rows: usize) -> String {
     read("examples/demand.csv").lines().take(rows + 1).map(|line| format!("{line}\n")).collect()
@@ -46,7 +42,8 @@ fn demand(rows: usize) -> String {
 fn a_table_is_read_with_the_flags_given() {
     let rows = (1..=40).map(|day| format!("a;1.{:03}\nb;5\n", day * 37 % 100));
     let table = format!("Shop;Sold\n{}", rows.collect::<String>());
-    let (spec, flags) = (newsvendor("demand"), "--start 38 --column demand=Sold --filter Shop=a");
+    let (spec, flags) =
+        (newsvendor("demand", 9), "--start 38 --column demand=Sold --filter Shop=a");
     assert!(backtest(&spec, &table, "", flags).unwrap_err().contains("decimal=comma"));
     assert_eq!(periods(&spec, &table, "", &format!("{flags} --decimal comma")).len(), 2);
 }
@@ -66,7 +63,7 @@ fn it_decides_as_the_service_does() {
 fn changing_the_future_of_a_file_changes_no_earlier_decision() {
     let [low, high] = [1, 90].map(|value| {
         let data = format!("{}2025-03-01,{value}\n2025-03-02,{value}\n", demand(59));
-        let periods = periods(&newsvendor("demand"), &data, "", "--start 56");
+        let periods = periods(&newsvendor("demand", 9), &data, "", "--start 56");
         periods.iter().map(|period| period["decision"].clone()).collect::<Vec<_>>()
     });
     assert_eq!(low[..4], high[..4]);
@@ -76,7 +73,7 @@ fn changing_the_future_of_a_file_changes_no_earlier_decision() {
 #[test]
 fn nothing_is_stocked_for_a_closed_day() {
     let periods = periods(
-        &newsvendor("demand"),
+        &newsvendor("demand", 9),
         &demand(60),
         "date,label\n2025-03-01,Closed\n",
         "--start 58",
@@ -88,7 +85,7 @@ fn nothing_is_stocked_for_a_closed_day() {
 #[test]
 fn the_table_and_the_page_show_every_baseline_and_keep_names_as_text() {
     let data = demand(63).replace("demand", "<script>");
-    let (table, page) = backtest(&newsvendor("<script>"), &data, "", "--start 60").unwrap();
+    let (table, page) = backtest(&newsvendor("<script>", 9), &data, "", "--start 60").unwrap();
     for words in [
         "3 periods",
         "hindsight",
@@ -99,7 +96,7 @@ fn the_table_and_the_page_show_every_baseline_and_keep_names_as_text() {
     ] {
         assert!(table.contains(words) && page.contains(words), "{words}: {table}");
     }
-    assert_eq!(page.matches("<svg").count(), 3);
+    assert_eq!(page.matches("<figure").count(), 3);
     assert!(page.contains("&lt;script&gt;") && !page.contains("<script") && !page.contains("http"));
 }
 
@@ -144,7 +141,7 @@ fn a_catalog_is_decided_for_the_right_day_after_a_date_that_most_or_all_items_sk
         let lines: String =
             ["a", "b", "c", "d", "e", "late"].into_iter().flat_map(days).map(line).collect();
         let data = format!("item,date,sales\n{lines}");
-        let (text, _) = backtest(&newsvendor("sales"), &data, "", "--start 65 --json").unwrap();
+        let (text, _) = backtest(&newsvendor("sales", 9), &data, "", "--start 65 --json").unwrap();
         let report: Value = serde_json::from_str(&text).unwrap();
         let mut periods = report["items"][0]["periods"].as_array().unwrap().iter();
         number(&periods.find(|own| own["at"] == "2024-03-09").unwrap()["decision"]["quantity"])
